@@ -1,0 +1,1 @@
+"""Reference policies and paired evaluation."""

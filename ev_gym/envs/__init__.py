@@ -1,0 +1,1 @@
+"""The episode: transition, mask, observation, and the single and vector environments."""

@@ -1,0 +1,79 @@
+"""How kernels are compiled and cached on disk.
+
+Numba checks a cached function against its own file only, so it would keep running a stale copy of a rule that
+it inlined from another file. Each module's kernels are therefore cached in a folder named after the text of
+that module and of every module of this project that it imports.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).resolve().parent.parent
+_IMPORT = re.compile(r"^from ((?:ev_gym|baselines)\.[\w.]+) import", re.MULTILINE)
+
+
+@functools.cache
+def _source(module: str) -> str:
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_text(encoding="utf-8") if path.is_file() else ""
+
+
+@functools.cache
+def _stamp(module: str) -> str:
+    modules = [module]
+    for name in modules:
+        modules.extend(other for other in dict.fromkeys(_IMPORT.findall(_source(name))) if other not in modules)
+    return hashlib.sha256("".join(map(_source, modules)).encode()).hexdigest()[:16]
+
+
+@functools.cache
+def _cache_home() -> Path | None:
+    """The first folder that can be written to: Numba's own setting, the package, then the user's cache."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
+    for folder in (*([Path(chosen)] if chosen else []), _ROOT / "ev_gym" / "__pycache__", user / "ev-gym"):
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder / "kernels"
+    return None
+
+
+def _compile(function: F, **options: Any) -> F:
+    home, config = _cache_home(), cast(Any, numba.config)
+    before = config.CACHE_DIR
+    if home is not None:
+        config.CACHE_DIR = str(home / _stamp(function.__module__))  # read once, while decorating
+    try:
+        return cast(F, numba.njit(cache=home is not None, nogil=True, error_model="numpy", **options)(function))
+    finally:
+        config.CACHE_DIR = before
+
+
+def kernel(function: F) -> F:
+    """Compile a function that may allocate arrays."""
+    return _compile(function, _nrt=True)
+
+
+def lean(function: F) -> F:
+    """Compile a function that allocates nothing, and so need not count references to its arrays."""
+    return _compile(function, _nrt=False)
+
+
+def rule(function: F) -> F:
+    """Compile a small `lean` function that is inlined into its callers."""
+    return _compile(function, _nrt=False, forceinline=True)

@@ -1,0 +1,1 @@
+"""Scenarios: the built-in ones, and those read from files."""

@@ -1,0 +1,1 @@
+"""What is known: reports from the crowd, and their completion."""

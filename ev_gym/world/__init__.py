@@ -1,0 +1,1 @@
+"""What is true: the network, the vehicle, charging, traffic and queues."""

@@ -1,0 +1,1 @@
+"""Stable-Baselines3 training, experiments, reports and the command line."""
