@@ -1,0 +1,80 @@
+"""What the crowd reports (eq. 2-6). A cell with no report is NaN.
+
+Every cell has its own random stream, so a report depends on nothing later than its slot, and a vehicle that
+reports at one participation also reports at any higher one.
+"""
+
+import math
+
+import numpy as np
+
+from ev_gym.jit import Array, kernel, rule
+from ev_gym.world.chance import Stream, bell, fork, uniform
+from ev_gym.world.simulate import vehicles_per_slot
+from ev_gym.world.traffic import SLOT_MIN
+
+WINDOW = 24
+"""The number of finished slots that are completed and observed."""
+
+
+@rule
+def _reported_speed(stream: Stream, noise: float) -> tuple[Stream, float]:
+    """Eq. 2: one vehicle's measured speed over its true speed."""
+    stream, error = bell(stream)
+    return stream, max(1.0 + noise * error, 0.1)
+
+
+@rule
+def road_report(stream: Stream, true_min: float, expected: float, silent: float, noise: float) -> float:
+    """Eq. 3-4: the road's length over the mean speed of a Poisson number of reporters.
+
+    `expected` is their mean number, and `silent` the chance of none.
+    """
+    stream, draw = uniform(stream)
+    reporters, speeds, chance = 0, 0.0, silent
+    while draw >= chance > 0.0:
+        draw -= chance
+        reporters += 1
+        chance *= expected / reporters
+        stream, speed = _reported_speed(stream, noise)
+        speeds += speed
+    return true_min * reporters / speeds if reporters else np.nan
+
+
+@rule
+def station_report(joined: int, joined_before: int, waiting: int) -> float:
+    """Eq. 5-6: the queue's length over the arrival rate. With no arrivals, only an empty queue says anything."""
+    if waiting == 0:
+        return 0.0
+    per_min = (joined + joined_before) / (2.0 * SLOT_MIN)
+    return waiting / per_min if per_min > 0.0 else np.nan
+
+
+@kernel
+def sense(
+    day: Stream, times: Array, counts: Array, participation: float, noise: float, first: int, reports: Array
+) -> None:
+    """Fill `reports[:, first:first + WINDOW]`. With no `counts`, as in a recording, the times are sampled directly."""
+    stop = min(first + WINDOW, reports.shape[1])
+    last, simulated = times.shape[1] - 1, counts.shape[1] > 0
+    roads = len(times) - len(counts)
+    expected, silent = np.empty(WINDOW), np.empty(WINDOW)
+    for slot in range(first, stop):
+        expected[slot - first] = participation * vehicles_per_slot(slot)
+        silent[slot - first] = math.exp(-expected[slot - first])
+    for row in range(len(times)):
+        of_row = fork(day, row)
+        for slot in range(first, stop):
+            stream, held = fork(of_row, slot), min(slot, last)
+            if simulated and row < roads:
+                report = road_report(stream, times[row, held], expected[slot - first], silent[slot - first], noise)
+            else:
+                stream, draw = uniform(stream)
+                if draw >= participation:
+                    report = np.nan
+                elif simulated:
+                    site = counts[row - roads]
+                    report = station_report(site[held, 0], site[held - 1, 0] if held else 0, site[held, 1])
+                else:
+                    report = times[row, held] / _reported_speed(stream, noise)[1]
+            reports[row, slot] = report

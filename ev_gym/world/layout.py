@@ -1,0 +1,46 @@
+"""A scenario as the plain arrays that kernels read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ev_gym.jit import Array
+
+NODE = np.dtype(
+    [
+        ("first", "u4"),  # its links are links[first:stop]
+        ("stop", "u4"),
+        ("in_first", "u4"),  # those into it are inbound[in_first:in_stop]
+        ("in_stop", "u4"),
+        ("station", "i4"),  # or -1
+        ("through", "i4"),  # 0 for a zone
+    ]
+)
+LINK = np.dtype([("to", "u4"), ("row", "u4"), ("kwh", "f8"), ("free_min", "f8")])
+STATION = np.dtype(
+    [
+        ("node", "u4"),
+        ("segment", "u4"),  # its first in `segments`
+        ("per_plug", "f8"),  # 1 / plugs
+        ("worst_min", "f8"),  # no stop here takes longer
+    ]
+)
+
+
+class World(NamedTuple):
+    """What never changes in a scenario, and every driver may know."""
+
+    nodes: Array  # NODE
+    links: Array  # LINK, by tail
+    inbound: Array  # LINK, by head; `to` is the tail
+    stations: Array  # STATION; station s is row `roads + s` of the time matrix
+    segments: Array  # charging.SEGMENT
+    levels_kwh: Array  # rising
+    worst_min: Array  # per row: no entry of the time matrix is larger
+    capacity_kwh: float
+    start_min: float  # when slot 0 begins
+    longest_road_min: float
+    least_min_per_kwh: float  # no station charges faster
+    roads: int
+    degree: int  # the largest out-degree: action `degree + k` charges to level k
+    max_steps: int

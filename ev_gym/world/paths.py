@@ -1,0 +1,110 @@
+"""Dijkstra's search on a mix of time and energy, over arrays that are reused from call to call."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ev_gym.jit import Array, lean, rule
+from ev_gym.world.layout import World
+
+HEAP = np.dtype([("key", "f8"), ("item", "i8")])
+MARK = np.dtype([("cost", "f8"), ("minutes", "f8"), ("kwh", "f8"), ("source", "i8")])
+
+
+class Paths(NamedTuple):
+    """One thread's working space."""
+
+    marks: Array  # MARK per node: the best path found
+    heap: Array  # HEAP
+    row_min: Array  # the time of each row of the matrix; the caller fills it
+
+
+def new_paths(world: World) -> Paths:
+    nodes = len(world.nodes)
+    return Paths(np.zeros(nodes, MARK), np.zeros(nodes + len(world.links), HEAP), np.zeros(len(world.worst_min)))
+
+
+@rule
+def push(heap: Array, size: int, key: float, item: int) -> None:
+    """Add to a binary heap of `size` entries."""
+    at = np.uint64(size)
+    while at > 0:
+        parent = (at - np.uint64(1)) >> np.uint64(1)
+        if heap[parent].key <= key:
+            break
+        heap[at] = heap[parent]
+        at = parent
+    heap[at].key, heap[at].item = key, item
+
+
+@rule
+def pop(heap: Array, size: int) -> tuple[float, int]:
+    """Take the least entry off a binary heap of `size` entries."""
+    least = heap[0].key, heap[0].item
+    one, last, at = np.uint64(1), np.uint64(size - 1), np.uint64(0)
+    while at + at + one < last:
+        child = at + at + one
+        child += np.uint64(heap[child + one].key < heap[child].key)
+        if heap[child].key >= heap[last].key:
+            break
+        heap[at] = heap[child]
+        at = child
+    heap[at] = heap[last]
+    return least
+
+
+@rule
+def clear(paths: Paths) -> None:
+    for mark in paths.marks:
+        mark.cost = mark.minutes = mark.kwh = np.inf
+        mark.source = -1
+
+
+@rule
+def seed(paths: Paths, node: int, cost: float, minutes: float, kwh: float, source: int) -> None:
+    """Start a path at `node`, unless a cheaper one starts there."""
+    mark = paths.marks[node]
+    if cost < mark.cost:
+        mark.cost, mark.minutes, mark.kwh, mark.source = cost, minutes, kwh, source
+
+
+@lean
+def spread(
+    world: World, paths: Paths, row_min: Array, per_min: float, per_kwh: float, most_kwh: float, root: int, back: bool
+) -> None:
+    """Grow the seeded paths, forward or `back`, at the least `per_min` x minutes + `per_kwh` x kWh.
+
+    No path uses more than `most_kwh`, and none passes a zone other than `root`.
+    """
+    marks, heap = paths.marks, paths.heap
+    links = world.inbound if back else world.links
+    size = 0
+    for index in range(len(marks)):
+        if marks[index].cost < np.inf:
+            push(heap, size, marks[index].cost, index)
+            size += 1
+    while size:
+        cost, item = pop(heap, size)
+        size -= 1
+        here, node = marks[np.uint64(item)], world.nodes[np.uint64(item)]
+        if cost > here.cost or not (node.through or item == root):
+            continue
+        for at in range(node.in_first if back else node.first, node.in_stop if back else node.stop):
+            link = links[at]
+            there, minutes = marks[link.to], row_min[link.row]
+            through_here = cost + per_min * minutes + per_kwh * link.kwh
+            if through_here < there.cost and here.kwh + link.kwh <= most_kwh:
+                there.cost, there.source = through_here, here.source
+                there.minutes, there.kwh = here.minutes + minutes, here.kwh + link.kwh
+                push(heap, size, through_here, link.to)
+                size += 1
+
+
+@rule
+def toward(
+    world: World, paths: Paths, row_min: Array, per_min: float, per_kwh: float, most_kwh: float, target: int
+) -> None:
+    """Every node's best path to `target`."""
+    clear(paths)
+    seed(paths, target, 0.0, 0.0, 0.0, 0)
+    spread(world, paths, row_min, per_min, per_kwh, most_kwh, np.int64(target), np.bool_(True))

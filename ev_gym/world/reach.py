@@ -1,0 +1,96 @@
+"""From where, and with how much charge, a destination can be reached. The mask is read off this table."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ev_gym.jit import Array, lean, rule
+from ev_gym.world.layout import World
+from ev_gym.world.paths import Paths, clear, seed, spread, toward
+from ev_gym.world.rules import TOLERANCE_KWH, battery_after, may_enter
+
+REACH = np.dtype(
+    [
+        ("need_kwh", "f8"),  # the least battery that still arrives, with charging; infinite if none does
+        ("direct_kwh", "f8"),  # the least that arrives without charging, were the battery large enough
+        ("sure_min", "f8"),  # a trip from here can be made within this time, whatever the traffic
+        ("free_min", "f4"),  # the quickest drive at free flow
+        ("stops", "i4"),  # at a station: the fewest stops that arrive, this one included; else NO_STOPS
+    ]
+)
+NO_STOPS = 2**31 - 1
+FEW_NODES = 256
+"""Up to this size every destination keeps its table. A larger network keeps one for each trip under way."""
+
+
+class Goals(NamedTuple):
+    """Tables of recent destinations."""
+
+    destination: Array  # per line, or -1
+    reach: Array  # REACH (lines, nodes)
+
+
+def new_goals(world: World, lines: int) -> Goals:
+    """Room for `lines` destinations, or for all those of a small network."""
+    nodes = len(world.nodes)
+    lines = nodes if nodes <= FEW_NODES else min(max(lines, 1), FEW_NODES)
+    return Goals(np.full(lines, -1), np.zeros((lines, nodes), REACH))
+
+
+@lean
+def fill_reach(world: World, paths: Paths, destination: int, reach: Array) -> None:
+    """Search back from the destination, then again with the stations that a charge gets there from, and so on."""
+    marks = paths.marks
+    for link in world.links:
+        paths.row_min[link.row] = link.free_min
+    toward(world, paths, paths.row_min, 1.0, 0.0, np.inf, destination)
+    for node in range(len(reach)):
+        reach[node].free_min, reach[node].stops = marks[node].minutes, NO_STOPS
+    toward(world, paths, world.worst_min, 0.0, 1.0, np.inf, destination)
+    for node in range(len(reach)):
+        reach[node].direct_kwh = marks[node].kwh
+    for stops in range(1, len(world.stations) + 1):
+        found = False
+        for station in world.stations:
+            entry, mark = reach[station.node], marks[station.node]
+            if entry.stops == NO_STOPS and mark.kwh <= world.levels_kwh[-1] + TOLERANCE_KWH / 2:
+                entry.stops, entry.sure_min = stops, station.worst_min + mark.minutes
+                found = True
+        if not found:
+            break
+        clear(paths)
+        seed(paths, destination, 0.0, 0.0, 0.0, 0)
+        for station in world.stations:
+            if reach[station.node].stops != NO_STOPS:
+                seed(paths, station.node, 0.0, reach[station.node].sure_min, 0.0, 0)
+        spread(world, paths, world.worst_min, 0.0, 1.0, np.inf, destination, np.bool_(True))
+    for node in range(len(reach)):
+        in_range = marks[node].kwh <= world.capacity_kwh + TOLERANCE_KWH
+        reach[node].need_kwh = marks[node].kwh if in_range else np.inf
+        reach[node].sure_min = marks[node].minutes
+
+
+@rule
+def reach_of(world: World, goals: Goals, paths: Paths, lane: int, destination: int) -> Array:
+    """The table of `destination`, for the trip in `lane`."""
+    lines, nodes = goals.reach.shape
+    line = np.int64(destination) if lines == nodes else lane % lines
+    if goals.destination[line] != destination:
+        fill_reach(world, paths, np.int64(destination), goals.reach[line])
+        goals.destination[line] = destination
+    return goals.reach[line]
+
+
+@lean
+def fill_goals(world: World, goals: Goals, paths: Paths) -> None:
+    """Fill every table of a small network, after which threads can share them."""
+    if goals.reach.shape[0] == goals.reach.shape[1]:
+        for destination in range(len(world.nodes)):
+            reach_of(world, goals, paths, 0, destination)
+
+
+@rule
+def drive(world: World, reach: Array, destination: int, link: Any, battery_kwh: float) -> float:
+    """The battery after taking `link`, or -1 if the destination could then no longer be reached."""
+    left_kwh = battery_after(battery_kwh, link.kwh, reach[link.to].need_kwh)
+    return left_kwh if may_enter(world, link.to, destination) else -1.0

@@ -1,0 +1,173 @@
+"""Simulated days: rush hours, congestion that is correlated in space and time, incidents and queues."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ev_gym.jit import Array, kernel, rule
+from ev_gym.world.chance import Stream, bell, exponential, fork, uniform
+from ev_gym.world.layout import World
+from ev_gym.world.network import Network
+from ev_gym.world.queues import simulate_queue
+from ev_gym.world.traffic import SLOT_MIN, SLOTS_PER_DAY, SimulatedTraffic
+from ev_gym.world.vehicle import Station
+
+WORST_FACTOR = 8.0
+"""No road takes more than this many times its free-flow time."""
+
+ROAD = np.dtype(
+    [
+        ("free_min", "f8"),
+        ("morning", "f8"),  # the usual delay at each peak, as a share of free_min
+        ("evening", "f8"),
+        ("district", "i4"),  # roads of one district, and more so of one block, jam together
+        ("block", "i4"),
+        ("tail", "i8"),
+    ]
+)
+SITE = np.dtype([("plugs", "i8"), ("load", "f8"), ("shift_h", "f8")])
+
+
+class City(NamedTuple):
+    """The habits of a scenario's traffic, which are the same every day."""
+
+    roads: Array  # ROAD
+    sites: Array  # SITE per station
+    incidents_per_road: float
+    service_min: float
+    service_cv: float
+    patience_min: float
+
+
+def _regions(network: Network, count: int, random: np.random.RandomState) -> Array:
+    """Each node's nearest of `count` random centres. It needs no coordinates."""
+    from scipy.sparse import coo_array, csgraph
+
+    nodes = len(network.node_ids)
+    hops = random.uniform(0.9, 1.1, len(network.tail))  # no ties, so no dependence on how SciPy breaks them
+    graph = coo_array((hops, (network.tail, network.head)), shape=(nodes, nodes)).tocsr()
+    centres = random.permutation(nodes)[:count]
+    nearest = csgraph.dijkstra(graph, directed=False, indices=centres, min_only=True, return_predecessors=True)[2]
+    return np.unique(nearest, return_inverse=True)[1]
+
+
+def build_city(network: Network, stations: Sequence[Station], traffic: SimulatedTraffic) -> City:
+    random = np.random.RandomState(traffic.seed)  # the one generator whose streams NumPy never changes
+    nodes, count = len(network.node_ids), len(network.road_ids)
+    roads = np.zeros(count, ROAD)
+    roads["free_min"] = network.time_min
+    roads["tail"] = network.tail[np.unique(network.road, return_index=True)[1]]
+    roads["district"] = _regions(network, max(1, round(math.sqrt(nodes) / 2)), random)[roads["tail"]]
+    roads["block"] = _regions(network, max(1, nodes // 3), random)[roads["tail"]]
+    usual = np.exp(0.3 * random.randn(nodes)[roads["district"]] + 0.4 * random.randn(count) - 0.125)
+    delay = np.where(np.isnan(network.peak_delay), traffic.peak_delay * usual, network.peak_delay)
+    tilt = random.uniform(-0.3, 0.3, count)
+    roads["morning"], roads["evening"] = delay * (1 + tilt), delay * (1 - tilt)
+    sites = np.zeros(len(stations), SITE)
+    sites["plugs"] = [station.plugs for station in stations]
+    sites["load"] = traffic.station_load * random.uniform(0.85, 1.15, len(sites))
+    sites["shift_h"] = random.uniform(-1.5, 1.5, len(sites))
+    habits = traffic.incidents_per_road, traffic.service_min, traffic.service_cv, traffic.patience_min
+    return City(roads, sites, *map(float, habits))
+
+
+@rule
+def _bump(hour: float, peak_h: float, width_h: float) -> float:
+    return math.exp(-0.5 * ((hour - peak_h) / width_h) ** 2)
+
+
+@rule
+def _hour(slot: int) -> float:
+    return (slot + 0.5) * SLOT_MIN / 60.0
+
+
+@rule
+def vehicles_per_slot(slot: int) -> float:
+    """The mean number of equipped vehicles on a road, of which a share report."""
+    hour = _hour(min(slot, SLOTS_PER_DAY - 1))
+    return 1.0 + 1.5 * _bump(hour, 13.0, 5.0) + _bump(hour, 8.0, 1.2) + _bump(hour, 17.5, 1.5)
+
+
+@rule
+def _drift(stream: Stream, memory_min: float, spread: float, out: Array) -> None:
+    """A mean-one, log-normal factor per slot that forgets its past over `memory_min`."""
+    keep = math.exp(-SLOT_MIN / memory_min)
+    fresh = math.sqrt(1.0 - keep**2)
+    stream, level = bell(stream)
+    for slot in range(len(out)):
+        stream, shock = bell(stream)
+        level = keep * level + fresh * shock
+        out[slot] = math.exp(spread * level - spread**2 / 2.0)
+
+
+@kernel
+def _congest(stream: Stream, roads: Array, factor: Array) -> None:
+    """Each road's time over its free-flow time: the day's rush hours, times district, block and road drifts."""
+    slots = factor.shape[1]
+    rush = np.empty((2, slots))
+    for peak in range(2):
+        stream, strength = bell(stream)
+        stream, shift = bell(stream)
+        for slot in range(slots):
+            shape = _bump(_hour(slot), (8.0, 17.5)[peak] + 0.25 * shift, (1.0, 1.3)[peak])
+            rush[peak, slot] = math.exp(0.15 * strength) * (shape + 0.13 * _bump(_hour(slot), 13.0, 4.5))
+    districts, blocks, own = 0, 0, np.empty(slots)
+    for road in roads:
+        districts, blocks = max(districts, road.district + 1), max(blocks, road.block + 1)
+    drifts = np.empty((districts + blocks, slots))
+    for index in range(len(drifts)):
+        _drift(fork(stream, -1 - index), 90.0 if index < districts else 45.0, 0.3, drifts[index])
+    for row, road in enumerate(roads):
+        _drift(fork(stream, row), 25.0, 0.3, own)
+        for slot in range(slots):
+            usual = road.morning * rush[0, slot] + road.evening * rush[1, slot]
+            drift = drifts[road.district, slot] * drifts[districts + road.block, slot] * own[slot]
+            factor[row, slot] = 1.0 + usual * drift
+
+
+@kernel
+def _disrupt(stream: Stream, world: World, city: City, factor: Array) -> None:
+    """Incidents, from 05:00 to 22:00. Each builds up, holds, clears, and backs up into the roads that feed it."""
+    for row, road in enumerate(city.roads):
+        stream, due = exponential(stream)
+        while due < city.incidents_per_road:
+            start_min = 300.0 + 1020.0 * due / city.incidents_per_road
+            stream, length = uniform(stream)
+            stream, severity = uniform(stream)
+            end_min, junction = start_min + 30.0 + 60.0 * length, world.nodes[road.tail]
+            for slot in range(int(start_min / SLOT_MIN), min(int(end_min / SLOT_MIN) + 1, factor.shape[1])):
+                now_min = _hour(slot) * 60.0
+                stage = max(0.0, min(1.0, (now_min - start_min) / 10.0, (end_min - now_min) / 20.0))
+                delay = stage * (1.0 + 2.5 * severity)
+                factor[row, slot] += delay
+                for at in range(junction.in_first, junction.in_stop):
+                    if world.inbound[at].row != row:
+                        factor[world.inbound[at].row, slot] += 0.2 * delay
+            stream, gap = exponential(stream)
+            due += gap
+
+
+@kernel
+def simulate_day(stream: Stream, world: World, city: City, times: Array, counts: Array) -> None:
+    """Fill `times` (rows, slots), and `counts` (stations, slots, 2) with the drivers who joined and who wait."""
+    slots = times.shape[1]
+    _congest(fork(stream, 0), city.roads, times)
+    _disrupt(fork(stream, 1), world, city, times)
+    for row, road in enumerate(city.roads):
+        for slot in range(slots):
+            times[row, slot] = road.free_min * min(times[row, slot], WORST_FACTOR)
+    per_min = np.empty(slots)
+    for index, site in enumerate(city.sites):
+        _drift(fork(fork(stream, 2), index), 180.0, 0.15, per_min)
+        for slot in range(slots):
+            hour = _hour(slot) - site.shift_h
+            demand = 0.15 + 0.85 * max(_bump(hour, 10.0, 3.0), _bump(hour, 17.0, 3.0))
+            per_min[slot] *= demand * site.load * site.plugs / city.service_min
+        wait_min, joined, waiting = simulate_queue(
+            fork(fork(stream, 3), index), per_min, site.plugs, city.service_min, city.service_cv, city.patience_min
+        )
+        for slot in range(slots):
+            times[world.roads + index, slot] = wait_min[slot]
+            counts[index, slot, 0], counts[index, slot, 1] = joined[slot], waiting[slot]
