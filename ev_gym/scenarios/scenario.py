@@ -91,9 +91,27 @@ class Scenario:
             )
 
     @classmethod
-    def from_networkx(cls, graph: "nx.Graph", *args: Any, **kwargs: Any) -> "Scenario":
-        """A scenario on a NetworkX graph."""
-        raise NotImplementedError
+    def from_networkx(
+        cls,
+        graph: "nx.Graph",
+        stations: Any = None,
+        vehicle: Vehicle | dict[str, Any] | str | None = None,
+        *,
+        traffic: Traffic | dict[str, Any] | str = "simulated",
+        trips: Trips | dict[str, Any] | None = None,
+        sensing: Sensing | dict[str, Any] | None = None,
+        name: str | None = None,
+    ) -> "Scenario":
+        """A scenario on a NetworkX graph of any kind. An undirected edge is a two-way road.
+
+        Edges have `length_km` and, optionally, `time_min` and `energy_kwh`; or they are as OSMnx leaves them.
+        `stations` is a count to place, a `{node: power_kw}` dict, or a list of nodes, of `Station`s or of what
+        `read_stations` returns. By default they are the nodes with a `power_kw` attribute, or else a few are placed.
+        `vehicle` may be a preset's name, and `traffic` may be `"free-flow"`. A dict gives the fields of its class.
+        """
+        from ev_gym.scenarios.graphs import scenario_from_graph
+
+        return scenario_from_graph(graph, stations, vehicle, traffic, trips, sensing, name)
 
     @cached_property
     def row_names(self) -> tuple[str, ...]:

@@ -1,0 +1,185 @@
+"""Each table of scenario.toml, made into its part of a scenario."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from ev_gym.errors import ScenarioError, number, suggest, whole
+from ev_gym.scenarios.placing import match_sites, spread_nodes
+from ev_gym.scenarios.presets import PRESETS, preset
+from ev_gym.scenarios.readers.dates import DATE_ORDERS
+from ev_gym.scenarios.readers.files import blame, counted, quote
+from ev_gym.scenarios.readers.graphml import read_graphml
+from ev_gym.scenarios.readers.nodes import read_nodes
+from ev_gym.scenarios.readers.roads import read_roads
+from ev_gym.scenarios.readers.sites import MAX_KW, MAX_PLUGS
+from ev_gym.scenarios.readers.slots import Calendar
+from ev_gym.scenarios.readers.stations import open_stations, stations_by_node
+from ev_gym.scenarios.readers.table import Table
+from ev_gym.scenarios.readers.times import UNITS, read_times
+from ev_gym.scenarios.readers.tntp import KM_PER, MIN_PER, read_tntp
+from ev_gym.scenarios.readers.vehicles import TRICKLE_NOTE, find_vehicle
+from ev_gym.scenarios.settings import RECORDED_KEYS, TABLE_FILE_KEYS, Section, field_names
+from ev_gym.world.network import Network
+from ev_gym.world.traffic import FreeFlow, SimulatedTraffic, Traffic
+from ev_gym.world.vehicle import Station, Vehicle
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+GRAPHML_SUFFIXES = (".graphml", ".xml")
+
+
+def load_network(section: Section, notes: list[str]) -> Network:
+    """[network]: a table of roads, TNTP or GraphML, and optionally a file of coordinates."""
+    path, reading, crs = section.path(), section.reading(notes), section.text("crs")
+    suffix, start = path.suffix.lower(), len(notes)
+    if suffix == ".tntp":
+        length_unit, time_unit = section.choice("length_unit", KM_PER), section.choice("time_unit", MIN_PER)
+        if length_unit is None or time_unit is None:
+            raise section.fault(
+                f"TNTP does not state its units. Set length_unit ({', '.join(KM_PER)}) and "
+                f"time_unit ({', '.join(MIN_PER)}); the network's README gives them."
+            )
+        network = read_tntp(
+            path, length_unit, time_unit, reading, section.path("flows") if "flows" in section else None
+        )
+    elif suffix in TABLE_SUFFIXES + GRAPHML_SUFFIXES:
+        section.refuse(("length_unit", "time_unit", "flows"), "is only for TNTP networks. Remove it")
+        own_crs = None if "nodes" in section else crs
+        network = read_roads(path, reading) if suffix in TABLE_SUFFIXES else read_graphml(path, reading, own_crs)
+    else:
+        raise section.fault(f"a network is a .csv, .tntp or .graphml file, and {path.name!r} is none. Save it as one.")
+    sizes = f"{counted(len(network.node_ids), 'node')} and {counted(len(network.road_ids), 'road')}"
+    notes.insert(start, f"Read {sizes} from {path.name}.")
+    return read_nodes(section.path("nodes"), network, crs, reading) if "nodes" in section else network
+
+
+def load_stations(section: Section, network: Network, notes: list[str]) -> list[Station]:
+    """[stations]: a file by node or by coordinates, or a count to place."""
+    with section.blamed():
+        given = {
+            key: number(key, value, 0, MAX_KW, above=key == "power_kw")
+            for key, value in section.pick(("power_kw", "min_power_kw", "max_distance_km")).items()
+        }
+        plugs = whole("plugs", section.values["plugs"], 1, MAX_PLUGS) if "plugs" in section else None
+    power_kw, least_kw = given.get("power_kw"), given.get("min_power_kw", 0.0)
+    if "count" in section:
+        section.refuse((*TABLE_FILE_KEYS, "min_power_kw", "max_distance_km"), "does not go with count. Remove one")
+        with section.blamed():
+            return placed_stations(network, section.values["count"], notes, power_kw, plugs)
+    if not section.values:
+        return []
+
+    path = section.path()
+    found = open_stations(path, section.reading(notes), power_kw, plugs, by_node=True)
+    entries: list[Any]
+    if isinstance(found, Table):
+        entries = stations_by_node(found, network, power_kw, plugs)
+        notes.append(f"Read {counted(len(entries), 'station')} from {path.name}.")
+        if found.find("plugs") is None:
+            notes.append(f"Assumed plugs = {plugs or Station.plugs} at each, as the table gives none.")
+        if any(map(_stalls, found.text(found.find("curve")))):
+            notes.append(f"A point of a station's curve at 0 kW {TRICKLE_NOTE}.")
+    else:
+        entries = found.sites
+        notes.extend(found.notes(path.name))
+        if not entries:
+            raise ScenarioError(f"{path} has no usable station. {' '.join(found.notes(path.name))} Use another list.")
+    strong = [entry for entry in entries if entry.power_kw >= least_kw]
+    if len(strong) < len(entries):
+        if not strong:
+            most = max(entry.power_kw for entry in entries)
+            raise section.fault(f"min_power_kw = {least_kw:g} leaves no station; the best has {most:g} kW. Lower it.")
+        weak = counted(len(entries) - len(strong), "entry", "entries")
+        notes.append(f"Dropped {weak} below {least_kw:g} kW (min_power_kw).")
+    if isinstance(found, Table):
+        return strong
+    with blame(f"{path}, from {least_kw:g} kW up (min_power_kw)" if len(strong) < len(entries) else path):
+        return match_sites(network, strong, given.get("max_distance_km"), notes)
+
+
+def placed_stations(
+    network: Network, count: int, notes: list[str], power_kw: float | None = None, plugs: int | None = None
+) -> list[Station]:
+    """`count` equal stations, spread over the network."""
+    power_kw, plugs = power_kw or Station.power_kw, plugs or Station.plugs
+    stations = [Station(node, power_kw, plugs) for node in spread_nodes(network, count)]
+    notes.append(f"Placed {counted(count, 'made-up station')} of {power_kw:g} kW and {counted(plugs, 'plug')}.")
+    return stations
+
+
+def load_vehicle(section: Section, notes: list[str]) -> Vehicle:
+    """[vehicle]: typed in, a preset, or named from a file. Typed keys override the other two."""
+    values = section.pick(("preset", *field_names(Vehicle)))
+    name, base = section.text("name"), None
+    if "file" in section:
+        section.refuse(["preset"], "does not go with file. Remove one")
+        if not name:
+            raise section.fault('name is missing. Say which vehicle of the file to use, as in name = "Nissan Leaf".')
+        base = find_vehicle(section.path(), values.pop("name"), section.reading(notes))
+    with section.blamed():
+        return typed_vehicle(values, notes, base)
+
+
+def typed_vehicle(values: Mapping[str, Any], notes: list[str], base: Vehicle | None = None) -> Vehicle:
+    """A vehicle from its fields, over `base` or the `preset` that they name."""
+    values = dict(values)
+    if "preset" in values:
+        base = preset(values.pop("preset"))
+    for key in values:
+        if key not in field_names(Vehicle):
+            raise ScenarioError(f"A vehicle has no {quote(key)}. {suggest(key, field_names(Vehicle))}")
+    missing = [key for key in ("capacity_kwh", "kwh_per_km") if key not in values]
+    if base is None and missing:
+        raise ScenarioError(
+            f"the vehicle needs {' and '.join(missing)}. Or name a preset ({', '.join(PRESETS)}), "
+            "or a file of Open EV Data and a name in it."
+        )
+    vehicle = Vehicle(**values) if base is None else replace(base, **values)
+    if _stalls(values.get("curve") or ""):
+        notes.append(f"A point of the vehicle's curve at 0 kW {TRICKLE_NOTE}.")
+    if not 0.04 <= vehicle.kwh_per_km <= 0.6:
+        notes.append(f"kwh_per_km = {vehicle.kwh_per_km:g} is unlike a car's, which is about 0.2. Check its unit.")
+    return vehicle
+
+
+def _stalls(curve: str | Sequence[Sequence[float]]) -> bool:
+    """Whether a curve, known to be valid, has a point at 0 kW as typed."""
+    points = [point.replace(",", ".").split(":") for point in curve.split()] if isinstance(curve, str) else curve
+    return any(float(kw) == 0 for _, kw in points)
+
+
+def load_traffic(section: Section, network: Network, row_names: Sequence[str], notes: list[str]) -> Traffic:
+    """[traffic]: simulated, recorded or free flow."""
+    source = section.choice("source", ("simulated", "recorded", "free-flow")) or "simulated"
+    if source != "recorded":
+        section.refuse(RECORDED_KEYS, 'is for recorded traffic. Set source = "recorded", or remove it')
+    if source != "simulated":
+        section.refuse(
+            field_names(SimulatedTraffic), 'is for simulated traffic. Set source = "simulated", or remove it'
+        )
+    if source == "free-flow":
+        return FreeFlow()
+    if source == "simulated":
+        with section.blamed():
+            return SimulatedTraffic(**section.pick(field_names(SimulatedTraffic)))
+    calendar = Calendar(section.choice("date_order", DATE_ORDERS), _timezone(section), _test_dates(section))
+    unit = section.choice("unit", UNITS) or "min"
+    return read_times(section.path(), network, row_names, unit, calendar, section.reading(notes))
+
+
+def _timezone(section: Section) -> ZoneInfo | None:
+    name = section.text("timezone")
+    try:
+        return None if name is None else ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise section.fault(f'unknown timezone {quote(name)}. Use a name such as "Europe/Berlin".') from None
+
+
+def _test_dates(section: Section) -> tuple[date, ...]:
+    value = section.values.get("test_dates", [])
+    try:
+        return tuple(date.fromisoformat(str(day)) for day in (value if isinstance(value, list) else [value]))
+    except ValueError:
+        raise section.fault(f'test_dates must be a list such as ["2024-03-31"], not {quote(value)}.') from None

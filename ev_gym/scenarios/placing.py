@@ -1,0 +1,86 @@
+"""Putting stations on a network: a number of them spread out, or a real list matched to the nearest nodes."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from ev_gym.errors import ScenarioError, whole
+from ev_gym.scenarios.geography import on_globe
+from ev_gym.scenarios.readers.files import counted
+from ev_gym.scenarios.readers.sites import Site, pool_plugs
+from ev_gym.world.network import Network
+from ev_gym.world.vehicle import Station
+
+MAX_PLACED = 10_000
+
+
+def default_count(network: Network) -> int:
+    """How many stations to place when the user does not say: about half the square root of the nodes."""
+    size = len(network.core())
+    return min(size, max(2, round(size**0.5 / 2)))
+
+
+def spread_nodes(network: Network, count: int) -> list[str]:
+    """`count` nodes of the network's core, far apart by road. It needs no coordinates and draws nothing.
+
+    Each is the node farthest from those before it, the outermost tenth aside: the very farthest are dead ends.
+    """
+    from scipy.sparse import csgraph, csr_array
+
+    core = network.core()
+    if whole("count", count, 0, MAX_PLACED) > len(core):
+        raise ScenarioError(f"count = {count}, but only {len(core):,} nodes can all be driven between. Lower it.")
+    size = len(network.node_ids)
+    by_length = np.argsort(network.length_km[network.road], kind="stable")
+    pairs = network.tail.astype(np.int64) * size + network.head
+    links = by_length[np.unique(pairs[by_length], return_index=True)[1]]  # the shortest of parallel roads
+    km = network.length_km[network.road[links]] + 1e-6  # SciPy reads 0 as no road
+    graph = csr_array((km, (network.tail[links], network.head[links])), shape=(size, size))[core][:, core]
+    graph = graph.maximum(graph.T)
+
+    chosen: list[int] = []
+    gap_km = csgraph.dijkstra(graph, indices=0)
+    for _ in range(count):
+        free = np.argsort(gap_km, kind="stable")[len(chosen) :]
+        chosen.append(int(free[round(0.9 * (len(free) - 1))]))
+        if len(chosen) == 1:
+            gap_km[:] = np.inf
+        gap_km = np.minimum(gap_km, csgraph.dijkstra(graph, indices=chosen[-1], limit=gap_km.max()))
+    return [network.node_ids[node] for node in np.sort(core[chosen])]
+
+
+def match_sites(
+    network: Network, sites: Sequence[Site], max_distance_km: float | None, notes: list[str]
+) -> list[Station]:
+    """A station at the nearest drivable node to each site. Sites that share a node merge; far ones are dropped."""
+    from scipy.spatial import KDTree
+
+    core = network.core()
+    if network.xy is None or not network.lonlat or np.isnan(network.xy[core]).any(axis=1).all():
+        cure = "its node file as nodes" if network.xy is None else 'their projection, such as crs = "EPSG:32611",'
+        raise ScenarioError(
+            "the stations have latitudes and longitudes, and the network's nodes have none. "
+            f"Give {cure} under [network], or list the stations by node, or place some with count."
+        )
+    core = core[np.isfinite(network.xy[core]).all(axis=1)]
+    if max_distance_km is None:
+        max_distance_km = max(0.5, round(2 * float(np.median(network.length_km)), 1))
+    points = on_globe(np.array([(site.longitude, site.latitude) for site in sites]))
+    distance_km, nearest = KDTree(on_globe(network.xy[core])).query(points)
+    at_node: dict[str, list[Site]] = defaultdict(list)
+    for at in np.flatnonzero(distance_km <= max_distance_km):
+        at_node[network.node_ids[core[nearest[at]]]].append(sites[at])
+    if not at_node:
+        raise ScenarioError(
+            f"no station lies within {max_distance_km:g} km of the network; the nearest is {distance_km.min():,.1f} km "
+            "away. Use a list for this area, check that latitude and longitude are not swapped, "
+            "or raise max_distance_km."
+        )
+    near = sum(map(len, at_node.values()))
+    if near < len(sites):
+        far = counted(len(sites) - near, "entry", "entries")
+        notes.append(f"Dropped {far} more than {max_distance_km:g} km from a drivable node (max_distance_km).")
+    merged = ", merging those that share one" if len(at_node) < near else ""
+    notes.append(f"Matched {counted(near, 'entry', 'entries')} to {counted(len(at_node), 'node')}{merged}.")
+    return [Station(node, *pool_plugs((s.power_kw, s.plugs) for s in group)) for node, group in at_node.items()]

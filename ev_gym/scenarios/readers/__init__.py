@@ -1,0 +1,1 @@
+"""One reader per file format. None runs code, expands XML entities or reaches a network."""
