@@ -1,22 +1,30 @@
-"""The paper's completion: a non-negative, regularised factorisation by gradient descent (eq. 14-18)."""
+"""The paper's completion: a non-negative, regularised factorisation by gradient descent (eq. 14-18).
+
+The constants were chosen on the first four days of the Los Angeles speeds and on synthetic matrices.
+"""
+
+import math
 
 import numpy as np
 
 from ev_gym.jit import Array, kernel, lean
 from ev_gym.sensing.completion.linear import bridge
 
-RANK = 3  # k of eq. 14
-ALPHA = 0.01  # the weight of the regularisation in eq. 18
-THRESHOLD = 1e-4  # the paper's e: descent stops when the mean squared error of the reported cells is below it
-STALL = 1e-3  # noise can keep the error above e, so it also stops when a step gains less than this share
-MAX_STEPS = 100
+RANK = 4  # k of eq. 14
+ALPHA = 0.001  # the weight of the regularisation in eq. 18
+THRESHOLD = 1e-6  # the paper's e: descent stops when the mean squared error of the scaled reports is below it
+MAX_STEPS = 130
+STALL = 0.04  # a step that gains less than this share of the error may be the first to fit noise
+STRIDE = 1.9  # steps are this much longer after that one; below 2, they still always descend
+TILT = 0.5  # how much each row of the first Q favours its own part of the window
+SPIKY = 40.0  # a row's scale is the root of its squared mean plus this many variances
 
 
 @lean
-def _descend(moved: Array, fixed: Array, target: Array, seen: Array, alpha: float, work: Array) -> float:
+def _descend(moved: Array, fixed: Array, target: Array, seen: Array, stride: float, work: Array) -> float:
     """One projected gradient step on eq. 18 for the factor `moved`. Returns the squared error before it (eq. 17).
 
-    `target` is approximated by `fixed.T @ moved`. Each entry's step is the inverse of a bound on the curvature
+    `target` is approximated by `fixed.T @ moved`. Each entry's step is `stride` over a bound on the curvature
     along it, so the objective never rises and there is no learning rate to choose.
     """
     rank, size = moved.shape
@@ -43,7 +51,8 @@ def _descend(moved: Array, fixed: Array, target: Array, seen: Array, alpha: floa
     for k in range(rank):
         for i in range(size):
             if work[rank + k, i] > 0.0:
-                moved[k, i] = max(moved[k, i] + (work[k, i] - alpha * moved[k, i]) / (work[rank + k, i] + alpha), 0.0)
+                slope, curvature = work[k, i] - ALPHA * moved[k, i], work[rank + k, i] + ALPHA
+                moved[k, i] = max(moved[k, i] + stride * slope / curvature, 0.0)
     squared = 0.0
     for i in range(size):
         squared += squares[i]
@@ -51,42 +60,67 @@ def _descend(moved: Array, fixed: Array, target: Array, seen: Array, alpha: floa
 
 
 @kernel
+def _fit(target: Array, seen: Array, p: Array, q: Array) -> tuple[Array, Array]:
+    """Descend from `p` (rank, rows) and `q` (rank, slots) until the error is below the threshold.
+
+    Real traffic is not of low rank and never gets there, and a long descent then fits its noise. So the factors
+    at the first stall are kept, unless going on gains more than the number of unknowns explains.
+    """
+    rank, (rows, slots), cells = len(p), target.shape, seen.sum()
+    target_t, seen_t = target.T.copy(), seen.T.copy()
+    work_p, work_q = np.empty((2 * rank + 2, rows)), np.empty((2 * rank + 2, slots))
+    spare = max(1.0 - rank * (rows + slots - rank) / cells, 0.0)
+    early_p, early_q, early_error, error = p, q, np.inf, np.inf
+    for _ in range(MAX_STEPS):
+        before = error
+        stride = 1.0 if early_error == np.inf else STRIDE
+        _descend(p, q, target_t, seen_t, stride, work_p)
+        error = _descend(q, p, target, seen, stride, work_q)
+        if error <= THRESHOLD * cells:
+            break
+        if early_error == np.inf and before - error < STALL * error:
+            early_p, early_q, early_error = p.copy(), q.copy(), error
+            if spare == 0.0:
+                break
+    return (p, q) if error < early_error * spare**2 else (early_p, early_q)
+
+
+@kernel
 def factorization(reports: Array, free_min: Array) -> Array:
-    """`reports` with its gaps read off P Q (eq. 14). An empty row is its `free_min`."""
+    """`reports` with its gaps read off P Q (eq. 14). An empty row is its `free_min`.
+
+    Rows are scaled first, so that neither a long road nor a spiky queue outweighs the rest in eq. 17.
+    """
     rows, slots = reports.shape
     rank = max(min(RANK, rows - 1, slots - 1), 1)
-    target, seen, scale = np.zeros((rows, slots)), np.zeros((rows, slots)), np.zeros(rows)
-    cells = 0
+    target, seen, scale = np.zeros((rows, slots)), np.zeros((rows, slots)), np.full(rows, np.nan)
+    p, q, sensed = np.zeros((rank, rows)), np.ones((rank, slots)), np.zeros(slots, np.bool_)
     for row in range(rows):
-        count = 0
-        for slot in range(slots):
-            if not np.isnan(reports[row, slot]):
+        count, mean, squares = 0, 0.0, 0.0
+        for value in reports[row]:
+            if not np.isnan(value):
                 count += 1
-                scale[row] += (reports[row, slot] - scale[row]) / count
-        for slot in range(slots):
-            if scale[row] > 0.0 and not np.isnan(reports[row, slot]):
-                target[row, slot], seen[row, slot] = reports[row, slot] / scale[row], 1.0
-                cells += 1
-        if count == 0:
-            scale[row] = np.nan
-    target_t, seen_t = target.T.copy(), seen.T.copy()
-    p, q = np.ones((rank, rows)), np.ones((rank, slots))
+                change = value - mean
+                mean += change / count
+                squares += change * (value - mean)
+        if count:
+            scale[row] = math.hypot(mean, math.sqrt(SPIKY * squares / count))
+        if mean > 0.0:
+            for k in range(rank):
+                p[k, row] = mean / scale[row]
+            for slot in range(slots):
+                if not np.isnan(reports[row, slot]):
+                    target[row, slot], seen[row, slot], sensed[slot] = reports[row, slot] / scale[row], 1.0, True
     if rank > 1:
         for k in range(rank):
             for slot in range(slots):
-                q[k, slot] = max(1.0 - abs(slot * (rank - 1) / (slots - 1) - k), 0.0)
-    work_p, work_q = np.empty((2 * rank + 2, rows)), np.empty((2 * rank + 2, slots))
-    before = np.inf
-    for _ in range(MAX_STEPS):
-        _descend(p, q, target_t, seen_t, ALPHA, work_p)
-        error = _descend(q, p, target, seen, ALPHA, work_q)
-        if error <= THRESHOLD * cells or before - error < STALL * error:
-            break
-        before = error
-    for slot in range(slots):
-        if seen_t[slot].sum() == 0.0:
-            q[:, slot] = np.nan
+                q[k, slot] = (1.0 - TILT) / rank + TILT * max(1.0 - abs(slot * (rank - 1) / (slots - 1) - k), 0.0)
+    if sensed.any():
+        p, q = _fit(target, seen, p, q)
     for k in range(rank):
+        for slot in range(slots):
+            if not sensed[slot]:
+                q[k, slot] = np.nan
         bridge(q[k], 0.0)
     filled = reports.copy()
     for row in range(rows):

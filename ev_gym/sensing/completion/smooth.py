@@ -47,7 +47,7 @@ ROAD = _lanes("level", "spread", "used")  # `used` is 0 in the lanes that pad th
 
 # Scratch for one block. `step` and `evidence` start one slot early and end one late, with zeros.
 TRACE = _lanes("state", "variance", "surprise", "precision", "step", "evidence", "pull", "weight")
-CARRY = _lanes("mean", "variance", "score", "information", "lowest", "squares", "evidence", "residual", "freedom")
+CARRY = _lanes("guess", "variance", "score", "information", "lowest", "squares", "evidence", "residual", "freedom")
 
 
 @rule
@@ -67,7 +67,7 @@ def _load(reports: Array, moving: Array, cells: Array, roads: Array, carry: np.r
         road, rows = roads[block], moving[block * LANES : (block + 1) * LANES]
         for i in range(LANES):
             road.level[i] = road.spread[i] = road.used[i] = 0.0
-            carry.mean[i] = np.nan  # the latest report
+            carry.guess[i] = np.nan  # the latest report
         for slot in range(slots):
             cell = cells[block, slot]
             for i in range(LANES):
@@ -77,12 +77,12 @@ def _load(reports: Array, moving: Array, cells: Array, roads: Array, carry: np.r
             for i in range(LANES):
                 cell.log[i] = log(cell.log[i])
             for i in range(LANES):
-                value, latest = cell.log[i], carry.mean[i]
+                value, latest = cell.log[i], carry.guess[i]
                 change = abs(value - latest)
                 road.used[i] += 1.0 if value == value else 0.0
                 road.level[i] += value if value == value else 0.0
                 road.spread[i] += change if change == change else 0.0
-                carry.mean[i] = value if value == value else latest
+                carry.guess[i] = value if value == value else latest
         changes += _total(road.spread)
         pairs += _total(road.used) - len(rows)
     usual = changes / pairs if pairs else 0.0
@@ -104,18 +104,40 @@ def _load(reports: Array, moving: Array, cells: Array, roads: Array, carry: np.r
 def _forward(cells: Array, road: np.record, shared: Array, noise: float, traces: Array, carry: np.record) -> None:
     """The Kalman filter: predict each slot from those before it."""
     for i in range(LANES):
-        carry.mean[i], carry.variance[i] = shared[0], VAGUE * road.spread[i] + noise
+        carry.guess[i], carry.variance[i] = shared[0], VAGUE * road.spread[i] + noise
     for slot in range(len(cells)):
         cell, trace = cells[slot], traces[slot + 1]
         push = shared[slot + 1] - KEEP * shared[slot]
         for i in range(LANES):
-            value, mean, variance, spread = cell.log[i], carry.mean[i], carry.variance[i], cell.spread[i]
+            value, mean, variance, spread = cell.log[i], carry.guess[i], carry.variance[i], cell.spread[i]
             precision = (1.0 if value == value else 0.0) / (variance + noise)
             surprise = (value - mean if value == value else 0.0) * precision
             trace.state[i], trace.variance[i] = mean, variance
             trace.surprise[i], trace.precision[i] = surprise, precision
-            carry.mean[i] = KEEP * (mean + variance * surprise) + push + cell.drift[i]
+            carry.guess[i] = KEEP * (mean + variance * surprise) + push + cell.drift[i]
             carry.variance[i] = KEEP * KEEP * variance * (1.0 - variance * precision) + spread
+
+
+@lean
+def _step_back(cell: np.record, road: np.record, trace: np.record, carry: np.record) -> None:
+    """One slot of `_backward`. It stands alone because LLVM does not vectorise inside a loop that counts down."""
+    for i in range(LANES):
+        score, information, spread = carry.score[i], carry.information[i], cell.spread[i]
+        variance, precision, used = trace.variance[i], trace.precision[i], road.used[i]
+        step, evidence = spread * score, spread * information
+        trace.step[i], trace.evidence[i] = step, evidence
+        carry.squares[i] += step * step
+        carry.evidence[i] += evidence
+        trace.pull[i] += score
+        trace.weight[i] += used / spread
+        gain, score, information = variance * precision, KEEP * score, KEEP * KEEP * information
+        residual = trace.surprise[i] - gain * score
+        carry.residual[i] += residual * residual
+        carry.freedom[i] += precision + gain * gain * information
+        carry.score[i] = score + residual
+        carry.information[i] = precision + (1.0 - gain) * (1.0 - gain) * information
+        state = trace.state[i] + variance * (score + residual)
+        trace.state[i], carry.lowest[i] = state, min(carry.lowest[i], state)
 
 
 @lean
@@ -125,26 +147,7 @@ def _backward(cells: Array, road: np.record, traces: Array, carry: np.record) ->
         carry.score[i] = carry.information[i] = carry.squares[i] = carry.evidence[i] = 0.0
         carry.lowest[i] = np.inf
     for slot in range(len(cells) - 1, -1, -1):
-        cell, trace = cells[slot], traces[slot + 1]
-        for i in range(LANES):
-            score, spread = carry.score[i], cell.spread[i]
-            step, evidence = spread * score, spread * carry.information[i]
-            trace.step[i], trace.evidence[i] = step, evidence
-            carry.squares[i] += step * step
-            carry.evidence[i] += evidence
-            trace.pull[i] += score
-        for i in range(LANES):  # as one loop, the compiler gives up on vectorising these three
-            trace.weight[i] += road.used[i] / cell.spread[i]
-        for i in range(LANES):
-            variance, precision = trace.variance[i], trace.precision[i]
-            gain, score, information = variance * precision, KEEP * carry.score[i], KEEP * KEEP * carry.information[i]
-            residual = trace.surprise[i] - gain * score
-            carry.residual[i] += residual * residual
-            carry.freedom[i] += precision + gain * gain * information
-            carry.score[i] = score + residual
-            carry.information[i] = precision + (1.0 - gain) * (1.0 - gain) * information
-            state = trace.state[i] + variance * (score + residual)
-            trace.state[i], carry.lowest[i] = state, min(carry.lowest[i], state)
+        _step_back(cells[slot], road, traces[slot + 1], carry)
 
 
 @lean
@@ -179,7 +182,7 @@ def _share(traces: Array, count: int, shared: Array) -> None:
     for slot in range(slots):
         trace = traces[slot + 1]
         total += shared[slot]
-        shift += trust * _total(trace.pull) / _total(trace.weight)
+        shift = KEEP * shift + trust * _total(trace.pull) / _total(trace.weight)
         shared[slot + 1] += shift
         for i in range(LANES):
             trace.pull[i] = trace.weight[i] = 0.0
