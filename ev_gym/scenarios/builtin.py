@@ -21,9 +21,9 @@ _PAPER_XY = (
     *((4.2, 10.6), (7.4, 13.2), (4.0, 15.2), (10.2, 15.8)),
 )
 _PAPER_STREETS = {
-    75: ((1, 2, 3, 4, 5, 6, 7, 10, 11, 12, 13, 14, 15, 16, 17, 18, 1),),
-    60: ((18, 19, 20, 21, 6), (17, 25, 24, 22, 8, 7), (16, 27, 28, 9, 10), (4, 21, 8, 9, 12), (2, 19, 25, 27, 14)),
-    50: ((3, 20, 22, 23, 28, 13), (19, 24, 23, 9), (25, 26, 28), (23, 26), (21, 22)),
+    85: ((1, 2, 3, 4, 5, 6, 7, 10, 11, 12, 13, 14, 15, 16, 17, 18, 1),),
+    67: ((18, 19, 20, 21, 6), (17, 25, 24, 22, 8, 7), (16, 27, 28, 9, 10), (4, 21, 8, 9, 12), (2, 19, 25, 27, 14)),
+    56: ((3, 20, 22, 23, 28, 13), (19, 24, 23, 9), (25, 26, 28), (23, 26), (21, 22), (20, 24)),
 }
 _WINDING = 1.1  # a road's length over the straight line
 
@@ -39,14 +39,17 @@ def _network(xy: ArrayLike, pairs: Sequence[tuple[int, int]], speed_kph: ArrayLi
 
 @functools.cache
 def paper() -> Scenario:
-    """The paper's trip and methods, on a reconstruction of its map."""
+    """The paper's trip and methods, on a reconstruction of its map.
+
+    The speeds, the vehicle and the stations' load make backtracking's mean training trip resemble scheme 2 of Table I.
+    """
     roads = [(a - 1, b - 1, kph) for kph, chains in _PAPER_STREETS.items() for c in chains for a, b in pairwise(c)]
     return Scenario(
         _network(_PAPER_XY, [road[:2] for road in roads], [road[2] for road in roads]),
         [Station(node, 100, plugs) for node, plugs in (("4", 4), ("13", 3), ("19", 4), ("23", 5), ("27", 3))],
-        Vehicle(capacity_kwh=26, kwh_per_km=0.3),
-        SimulatedTraffic(peak_delay=0.6, station_load=1.1),
-        Trips(origin="1", destination="11", battery_percent=(33, 33)),
+        Vehicle(capacity_kwh=25.5, kwh_per_km=0.34),
+        SimulatedTraffic(peak_delay=0.6, station_load=1.5),
+        Trips(origin="1", destination="11", battery_percent=(43, 43)),
         Sensing(completer="factorization"),
         name="paper",
     )
@@ -96,7 +99,9 @@ def metro() -> Scenario:
             if kph > 38 or random.rand() < 0.7:
                 pairs.append((step * side + line, (step + 1) * side + line))
                 speeds.append(kph)
-    places = [(x + random.randint(-2, 3), y + random.randint(-2, 3)) for x in range(4, side, 8) for y in range(4, side, 8)]
+    places = [
+        (x + random.randint(-2, 3), y + random.randint(-2, 3)) for x in range(4, side, 8) for y in range(4, side, 8)
+    ]
     stations = [
         Station(str(y * side + x + 1), float(random.choice([50, 100, 150])), int(random.randint(2, 7)))
         for x, y in places

@@ -6,7 +6,7 @@ import numpy as np
 
 from ev_gym.jit import Array, lean, rule
 from ev_gym.world.layout import World
-from ev_gym.world.paths import Paths, clear, seed, spread, toward
+from ev_gym.world.paths import Paths, clear, new_paths, seed, spread, toward
 from ev_gym.world.rules import TOLERANCE_KWH, battery_after, may_enter
 
 REACH = np.dtype(
@@ -28,13 +28,20 @@ class Goals(NamedTuple):
 
     destination: Array  # per line, or -1
     reach: Array  # REACH (lines, nodes)
+    every: bool  # whether line d is destination d
 
 
 def new_goals(world: World, lines: int) -> Goals:
     """Room for `lines` destinations, or for all those of a small network."""
     nodes = len(world.nodes)
-    lines = nodes if nodes <= FEW_NODES else min(max(lines, 1), FEW_NODES)
-    return Goals(np.full(lines, -1), np.zeros((lines, nodes), REACH))
+    lines = nodes if nodes <= FEW_NODES else max(lines, 1)
+    goals = Goals(np.full(lines, -1), np.zeros((lines, nodes), REACH), nodes <= FEW_NODES)
+    if goals.every:  # filled now, so that threads can share them
+        paths = new_paths(world)
+        for destination in range(nodes):
+            fill_reach(world, paths, destination, goals.reach[destination])
+        goals.destination[:] = range(nodes)
+    return goals
 
 
 @lean
@@ -71,22 +78,13 @@ def fill_reach(world: World, paths: Paths, destination: int, reach: Array) -> No
 
 
 @rule
-def reach_of(world: World, goals: Goals, paths: Paths, lane: int, destination: int) -> Array:
-    """The table of `destination`, for the trip in `lane`."""
-    lines, nodes = goals.reach.shape
-    line = np.int64(destination) if lines == nodes else lane % lines
+def goal_line(world: World, goals: Goals, paths: Paths, lane: int, destination: int) -> int:
+    """Which line of `goals` holds `destination` for the trip in `lane`. It is filled first if need be."""
+    line = np.uint64(destination if goals.every else lane % len(goals.reach))
     if goals.destination[line] != destination:
         fill_reach(world, paths, np.int64(destination), goals.reach[line])
         goals.destination[line] = destination
-    return goals.reach[line]
-
-
-@lean
-def fill_goals(world: World, goals: Goals, paths: Paths) -> None:
-    """Fill every table of a small network, after which threads can share them."""
-    if goals.reach.shape[0] == goals.reach.shape[1]:
-        for destination in range(len(world.nodes)):
-            reach_of(world, goals, paths, 0, destination)
+    return line
 
 
 @rule

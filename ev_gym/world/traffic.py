@@ -59,7 +59,9 @@ class RecordedTraffic:
         if not (minutes.min() >= 0 and minutes.max() <= 1e9):
             raise ScenarioError("Recorded minutes must be numbers from 0 to 1e9, with no gaps.")
         number("start_min", self.start_min, 0, 1e9)
-        days = [whole("A recorded day", day, 0, len(minutes) - 1) for day in (*self.train, *self.validation, *self.test)]
+        days = [
+            whole("A recorded day", day, 0, len(minutes) - 1) for day in (*self.train, *self.validation, *self.test)
+        ]
         if len(minutes) > 1 and (not self.train or not self.test or len(set(days)) < len(days)):
             raise ScenarioError("Several recorded days need a train and a test list that share no day.")
         object.__setattr__(self, "minutes", minutes)

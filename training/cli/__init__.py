@@ -1,0 +1,48 @@
+"""The `ev-gym` command."""
+
+import io
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import ev_gym
+from baselines import SearchBudgetError
+from ev_gym.text import plain
+from training.cli.compare import compare
+from training.cli.plan import plan
+from training.extras import MissingExtraError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (compare, plan):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _about(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    """Train and compare EV routing and charging policies against an exact optimum. Try: ev-gym compare town"""
+    if version:
+        print(ev_gym.__version__)
+        raise typer.Exit
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{kind}: " + "\n".join(map(plain, str(message).split("\n"))), file=sys.stderr)
+
+
+def _show_warning(message: object, *_: Any, **__: Any) -> None:
+    _say("Warning", message)
+
+
+def main(args: list[str] | None = None) -> None:
+    """Run the command. An error that the user can mend is one message, with no traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(args, prog_name="ev-gym")
+    except (ev_gym.ScenarioError, ev_gym.NoRouteError, MissingExtraError, SearchBudgetError, OSError) as error:
+        _say("Error", error)
+        sys.exit(1)

@@ -1,0 +1,119 @@
+"""The result of a paired evaluation, and its statistics."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.regret import gap_percent
+from ev_gym.jit import Array
+from ev_gym.scenarios.scenario import Scenario
+
+TRIP_ROW = np.dtype(
+    [
+        ("seed", "i8"),  # `reset(seed=...)` starts this trip again, in an environment with the same settings
+        ("day", "i8"),
+        ("origin", "i8"),  # an index into the network's node_ids
+        ("destination", "i8"),
+        ("battery_kwh", "f8"),
+        ("depart_min", "f8"),
+        ("optimal_min", "f8"),
+    ]
+)
+OUTCOME = np.dtype(
+    [
+        ("total_min", "f8"),  # a failure's is its penalty
+        ("drive_min", "f8"),
+        ("wait_min", "f8"),
+        ("charge_min", "f8"),
+        ("steps", "i8"),
+        ("success", "?"),
+    ]
+)
+
+
+class Estimate(NamedTuple):
+    """A mean and its 95% confidence interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+def estimate(values: Array, days: Array) -> Estimate:
+    """Trips of one day share its traffic, so the interval treats days, not trips, as independent.
+
+    With only one day it treats the trips so. A single value gets an interval of no width.
+    """
+    from scipy.special import stdtrit
+
+    mean = float(values.mean())
+    group = np.unique(days, return_inverse=True)[1] if days.min() < days.max() else np.arange(len(values))
+    sums = np.bincount(group, values - mean)
+    count = len(sums)
+    if count < 2:
+        return Estimate(mean, mean, mean)
+    half = float(stdtrit(count - 1, 0.975) * np.sqrt(count / (count - 1) * (sums**2).sum()) / len(values))
+    return Estimate(mean, mean - half, mean + half)
+
+
+@dataclass(eq=False)
+class Comparison:
+    """One TRIP_ROW per trip and, by policy, its OUTCOME and actions on each and the seconds that it spent deciding."""
+
+    scenario: Scenario
+    settings: dict[str, Any]  # the keywords of the environment
+    trips: Array
+    outcomes: dict[str, Array] = field(default_factory=dict)
+    routes: dict[str, list[list[int]]] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def join(cls, parts: Sequence["Comparison"]) -> "Comparison":
+        """All the trips of `parts`, in the order of their seeds."""
+        trips = np.concatenate([part.trips for part in parts])
+        order = trips["seed"].argsort()
+        whole = cls(parts[0].scenario, parts[0].settings, trips[order])
+        for name in parts[0].outcomes:
+            routes = [route for part in parts for route in part.routes[name]]
+            whole.outcomes[name] = np.concatenate([part.outcomes[name] for part in parts])[order]
+            whole.routes[name] = [routes[index] for index in order]
+            whole.seconds[name] = sum(part.seconds[name] for part in parts)
+        return whole
+
+    def regret_min(self, name: str) -> Array:
+        return self.outcomes[name]["total_min"] - self.trips["optimal_min"]
+
+    def gap_percent(self, name: str) -> Array:
+        return gap_percent(self.outcomes[name]["total_min"], self.trips["optimal_min"])
+
+    def estimate(self, values: Array) -> Estimate:
+        """The mean and interval of one value per trip."""
+        return estimate(values, self.trips["day"])
+
+    def difference(self, name: str, other: str) -> Estimate:
+        """`name`'s gap minus `other`'s, in points, trip by trip. Below zero, `name` is the better."""
+        return self.estimate(self.gap_percent(name) - self.gap_percent(other))
+
+    def summary(self, reference: str = "backtracking") -> dict[str, dict[str, Any]]:
+        """Each policy's figures, as plain values. A `_ci` is a 95% interval."""
+        summary = {}
+        for name, outcome in self.outcomes.items():
+            means = {
+                "mean_min": self.estimate(outcome["total_min"]),
+                "gap_percent": self.estimate(self.gap_percent(name)),
+                "regret_min": self.estimate(self.regret_min(name)),
+            }
+            if reference in self.outcomes and name != reference:
+                means[f"gap_minus_{reference}"] = self.difference(name, reference)
+            row: dict[str, Any] = {}
+            for key, value in means.items():
+                row[key], row[f"{key}_ci"] = value.mean, [value.low, value.high]
+            row["success_rate"] = float(outcome["success"].mean())
+            summary[name] = row | {key: float(outcome[key].mean()) for key in ("drive_min", "wait_min", "charge_min")}
+        return summary
+
+    def decision_us(self) -> dict[str, float]:
+        """Each policy's microseconds per decision. It is kept out of `summary`, which is the same on every run."""
+        return {name: 1e6 * self.seconds[name] / int(each["steps"].sum()) for name, each in self.outcomes.items()}

@@ -1,0 +1,44 @@
+"""What a policy is: any callable from an observation to an action. Ours also take a batch of them."""
+
+import weakref
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from baselines.search.solver import Solver
+from ev_gym.envs.cache import DayCache
+from ev_gym.envs.fleet import Fleet, fleet_of
+from ev_gym.jit import Array
+
+Batch = Mapping[str, Array]
+
+_solvers: "weakref.WeakKeyDictionary[DayCache, Solver]" = weakref.WeakKeyDictionary()
+
+
+def solver_of(fleet: Fleet) -> Solver:
+    """The solver that goes with a fleet's cache, and is guarded by the same lock."""
+    solver = _solvers.get(fleet.cache)
+    if solver is None:
+        solver = _solvers[fleet.cache] = Solver(fleet.world)
+    return solver
+
+
+class Policy:
+    """A policy for one environment, single or vector. Subclasses write `act`."""
+
+    observation = "compact"
+    """The observation that evaluation should give it."""
+
+    def __init__(self, env: Any, seed: int | None = None) -> None:
+        self.fleet = fleet_of(env)
+
+    def act(self, obs: Batch, lanes: Array) -> Array:
+        """An action for each row of `obs`, which comes from those `lanes` of the environment."""
+        raise NotImplementedError
+
+    def __call__(self, obs: Mapping[str, Any]) -> Any:
+        """An int for one observation, or an array for a vector environment's."""
+        if np.ndim(obs["action_mask"]) == 2:
+            return self.act(obs, np.arange(len(obs["action_mask"])))
+        return int(self.act({key: np.asarray(value)[None] for key, value in obs.items()}, np.zeros(1, np.int64))[0])

@@ -1,0 +1,208 @@
+"""Quick estimates of the time to go, from what has been sensed. They make the rows of `choices`.
+
+For one slot and destination, each node gets a few routes: to the destination, and to stations. Each station gets
+the time from its plug onward. A step then only compares a handful of routes. Unlike a planner, the guide keeps
+just the quickest and the most frugal route to each place, so it can miss the best plan.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ev_gym.jit import Array, lean, rule
+from ev_gym.world.layout import World
+from ev_gym.world.paths import Paths, clear, seed, spread
+from ev_gym.world.rules import charge_clock
+
+_ROUTES = [("quick_min", "f4"), ("quick_kwh", "f4"), ("frugal_min", "f4"), ("frugal_kwh", "f4")]
+DIRECT = np.dtype(_ROUTES)
+APPROACH = np.dtype([("station", "i4"), *_ROUTES])  # a station of -1 ends a node's list
+STOP = np.dtype(
+    [
+        ("wait_min", "f4"),  # the newest estimate
+        ("usual_min", "f4"),  # the mean wait over the window
+        ("level_min", "f4"),  # from empty to the best level
+        ("onward_min", "f4"),  # from there to the destination
+        ("usual_onward_min", "f4"),  # the same, at the usual waits
+        ("listed", "i4"),  # whether it has been offered to the shortlists
+    ]
+)
+
+_SHORTLIST = 10
+_LEAST_ROAD_MIN = 1e-3  # so that a loop of zero-time roads never ties with making progress
+
+
+class Guides(NamedTuple):
+    """A line holds one slot's approaches, and its routes for up to `ways` destinations."""
+
+    slot_key: Array  # (lines,) which day and slot the line's approaches are for; 0 when empty
+    trip_key: Array  # (lines, ways) which day, slot and destination
+    approach: Array  # APPROACH (lines, nodes, routes)
+    direct: Array  # DIRECT (lines, ways, nodes)
+    stops: Array  # STOP (lines, ways, stations)
+    pooled: bool  # whether every cached slot has a line; if not, every lane has
+
+
+def lists_all_stations(world: World) -> bool:
+    """Whether each node keeps routes to every station. If not, it keeps a shortlist for each destination."""
+    return len(world.stations) <= _SHORTLIST or (len(world.stations) <= 24 and len(world.nodes) <= 2000)
+
+
+def new_guides(world: World, slots: int, budget_bytes: int) -> Guides:
+    """Pooled guides for `slots` slots, if those fit the budget and the network is small enough to share them."""
+    nodes, stations = len(world.nodes), len(world.stations)
+    routes = stations if lists_all_stations(world) else _SHORTLIST
+    line_bytes = 8 + nodes * routes * APPROACH.itemsize
+    way_bytes = 8 + nodes * DIRECT.itemsize + stations * STOP.itemsize
+    ways = min(nodes, (budget_bytes // slots - line_bytes) // way_bytes)
+    pooled = ways >= 1 and lists_all_stations(world) and nodes <= 256
+    lines, ways = (slots, ways) if pooled else (min(max(budget_bytes // (line_bytes + way_bytes), 1), 4096), 1)
+    return Guides(
+        np.zeros(lines, np.int64),
+        np.zeros((lines, ways), np.int64),
+        np.zeros((lines, nodes, routes), APPROACH),
+        np.zeros((lines, ways, nodes), DIRECT),
+        np.zeros((lines, ways, stations), STOP),
+        bool(pooled),
+    )
+
+
+@rule
+def _drive_min(route: Any, battery_kwh: float) -> tuple[float, float]:
+    """The quickest route if it is in range, else the frugal one, else infinity; and its energy."""
+    reach_kwh = battery_kwh * (1.0 + 1e-6) + 1e-9  # routes are rounded to float32
+    quick = route.quick_kwh <= reach_kwh
+    minutes = route.quick_min if quick else route.frugal_min
+    kwh = route.quick_kwh if quick else route.frugal_kwh
+    return (minutes if kwh <= reach_kwh else np.inf), kwh
+
+
+@rule
+def time_to_go(
+    world: World, direct: Any, approaches: Array, stops: Array, battery_kwh: float
+) -> tuple[float, float, int, float]:
+    """From one node: the best time at the newest waits and at the usual ones; the next stop or -1; the drive to it."""
+    best_min = usual_min = drive_min = _drive_min(direct, battery_kwh)[0]
+    best = -1
+    if direct.quick_kwh > battery_kwh:
+        for index in range(len(approaches)):
+            route = approaches[index]
+            if route.station < 0:
+                break
+            station = np.uint64(route.station)
+            stop = stops[station]
+            minutes, kwh = _drive_min(route, battery_kwh)
+            busy_min = minutes + max(stop.level_min - charge_clock(world, station, max(battery_kwh - kwh, 0.0)), 0.0)
+            total_min = busy_min + stop.wait_min + stop.onward_min
+            usual_min = min(usual_min, busy_min + stop.usual_min + stop.usual_onward_min)
+            if total_min < best_min:
+                best_min, best, drive_min = total_min, route.station, minutes
+    return best_min, usual_min, best, drive_min
+
+
+@rule
+def _both_routes(world: World, paths: Paths, target: int, root: int, routes: Array) -> None:
+    """Every node's quickest and most frugal route to `target`."""
+    for frugal in range(2):
+        clear(paths)
+        seed(paths, target, 0.0, 0.0, 0.0, 0)
+        per_min, most_kwh = 1e-12 if frugal else 1.0, world.capacity_kwh + 1e-9
+        spread(world, paths, paths.row_min, per_min, float(frugal), most_kwh, np.int64(root), np.bool_(True))
+        for node in range(len(routes)):
+            route, mark = routes[node], paths.marks[node]
+            route.frugal_min, route.frugal_kwh = mark.minutes, mark.kwh
+            if not frugal:
+                route.quick_min, route.quick_kwh = mark.minutes, mark.kwh
+
+
+@rule
+def _value_stops(world: World, direct: Array, approach: Array, stops: Array) -> None:
+    """Find each station's best level and onward time, until none improves."""
+    improved = True
+    while improved:
+        improved = False
+        for station in range(len(stops)):
+            stop, node = stops[station], world.stations[station].node
+            for level_kwh in world.levels_kwh:
+                level_min = charge_clock(world, station, level_kwh)
+                onward_min, usual_min, then, _ = time_to_go(world, direct[node], approach[node], stops, level_kwh)
+                if then != station and level_min + onward_min < (stop.level_min + stop.onward_min) * (1.0 - 1e-5):
+                    stop.level_min, stop.onward_min, stop.usual_onward_min = level_min, onward_min, usual_min
+                    improved = True
+
+
+@rule
+def _shortlist(paths: Paths, approach: Array) -> None:
+    """Add each node's marked route to its list. In a full list, a more frugal route takes the last place."""
+    for node in range(len(approach)):
+        mark, routes, at = paths.marks[node], approach[node], 0
+        while at < len(routes) - 1 and routes[at].station >= 0:
+            if routes[at].station == mark.source and routes[at].frugal_kwh == np.float32(mark.kwh):
+                break
+            at += 1
+        route = routes[at]
+        if mark.source >= 0 and (route.station < 0 or mark.kwh < route.frugal_kwh):
+            route.station = mark.source
+            route.quick_min = route.frugal_min = mark.minutes
+            route.quick_kwh = route.frugal_kwh = mark.kwh
+
+
+@rule
+def _shortlist_stations(world: World, paths: Paths, direct: Array, approach: Array, stops: Array) -> None:
+    """With many stations: search back from all that have just been valued at once, at rising prices of energy."""
+    minutes, kwh = 0.0, 1e-9
+    for link in world.links:
+        minutes, kwh = minutes + link.free_min, kwh + link.kwh
+    for node in range(len(approach)):
+        for route in approach[node]:
+            route.station = -1
+    while True:
+        _value_stops(world, direct, approach, stops)
+        fresh = 0
+        for price in (0.1, 0.6, 2.0, 8.0, 1e7):
+            clear(paths)
+            for station in range(len(stops)):
+                stop = stops[station]
+                if stop.onward_min < np.inf and not stop.listed:
+                    cost = stop.wait_min + stop.level_min + stop.onward_min
+                    seed(paths, world.stations[station].node, cost, 0.0, 0.0, station)
+                    fresh += 1
+            if fresh:
+                most_kwh = world.capacity_kwh + 1e-9
+                spread(world, paths, paths.row_min, 1.0, price * minutes / kwh, most_kwh, np.int64(-1), np.bool_(True))
+                _shortlist(paths, approach)
+        if not fresh:
+            break
+        for stop in stops:
+            stop.listed = stop.onward_min < np.inf
+
+
+@lean
+def fill_guide(
+    world: World,
+    paths: Paths,
+    belief: Array,
+    destination: int,
+    fresh: bool,
+    approach: Array,
+    direct: Array,
+    stops: Array,
+) -> None:
+    """`belief` is each row's newest hours, then each station's mean. Unless `fresh`, `approach` is already right."""
+    stations = len(stops)
+    for row in range(world.roads):
+        paths.row_min[row] = max(60.0 * belief[row], _LEAST_ROAD_MIN)
+    for station in range(stations):
+        stop = stops[station]
+        stop.wait_min = 60.0 * belief[world.roads + station]
+        stop.usual_min = 60.0 * belief[world.roads + stations + station]
+        stop.level_min, stop.onward_min, stop.usual_onward_min, stop.listed = 0.0, np.inf, np.inf, 0
+    _both_routes(world, paths, destination, destination, direct)
+    if approach.shape[1] < stations:
+        _shortlist_stations(world, paths, direct, approach, stops)
+        return
+    for station in range(stations if fresh else 0):
+        _both_routes(world, paths, world.stations[station].node, -1, approach[:, station])
+        for route in approach[:, station]:
+            route.station = station
+    _value_stops(world, direct, approach, stops)

@@ -1,0 +1,154 @@
+"""The one kernel behind every environment: it takes each lane as far as the cache allows."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ev_gym.envs.guide import Guides, fill_guide
+from ev_gym.envs.observe import CHOICE_FEATURES, has_choices, write_choices, write_vehicle
+from ev_gym.envs.state import ACT, ARRIVED, DRAW, NO_ROUTE, NOTHING, OBSERVE, TIMED_OUT, UNDER_WAY, Draw, draw_trip
+from ev_gym.envs.transition import act, elapsed_min
+from ev_gym.jit import Array, lean, rule
+from ev_gym.world.layout import World
+from ev_gym.world.paths import Paths
+from ev_gym.world.reach import Goals, goal_line
+from ev_gym.world.rules import slot_at
+
+STEP, STEP_OR_DRAW, RESUME = range(3)
+"""How a tick begins: every trip under way acts; the same, and the ended ones start anew; `todo` is already set."""
+
+_FEATURES = len(CHOICE_FEATURES)
+
+
+class Days(NamedTuple):
+    """The cached days. A *frame* is what is known after some number of slots."""
+
+    day: Array  # (homes,) the day in each home, or -1
+    times: Array  # (homes, rows, slots) true minutes
+    beliefs: Array  # (homes, frames, rows + stations + 1) newest hours, mean waits, and 1 once they are filled
+    window_key: Array  # (lines,) which day and frame; 0 when empty
+    matrix: Array  # (lines, rows x WINDOW) completed hours
+    sensed: Array  # (lines, rows x WINDOW)
+
+
+class Outputs(NamedTuple):
+    """What a tick writes, by lane. `matrix` and `sensed` are empty for the compact observation."""
+
+    mask: Array
+    vehicle: Array
+    choices: Array
+    matrix: Array
+    sensed: Array
+    places: Array  # (3, lanes) position, destination, last stop
+    totals: Array  # (5, lanes) reward, then elapsed, drive, wait and charge minutes
+    flags: Array  # (3, lanes) terminated, truncated, success
+
+
+@rule
+def frame_key(day: int, frame: int, frames: int) -> int:
+    return day * frames + frame + 1
+
+
+@rule
+def window_line(home: int, frame: int, frames: int, lines: int) -> int:
+    line = home * frames + frame
+    return line if line < lines else line % lines
+
+
+@rule
+def _find_home(days: Days, trip: Any) -> bool:
+    if days.day[np.uint64(trip.home)] == trip.day:
+        return True
+    for home in range(len(days.day)):
+        if days.day[home] == trip.day:
+            trip.home = home
+            return True
+    return False
+
+
+@rule
+def _guide_place(days: Days, guides: Guides, lane: int, trip: Any) -> tuple[int, int]:
+    ways = guides.direct.shape[1]
+    line = trip.home * days.beliefs.shape[1] + trip.frame if guides.pooled else lane % len(guides.direct)
+    return np.uint64(line), np.uint64(trip.destination if trip.destination < ways else trip.destination % ways)
+
+
+@rule
+def _copy(source: Array, target: Array) -> None:
+    for index in range(len(target)):
+        target[index] = source[index]
+
+
+@rule
+def _observe(
+    world: World, days: Days, guides: Guides, reach: Array, paths: Paths, trip: Any, lane: int, alone: bool, at: int,
+    out: Outputs, max_episode_steps: int,
+) -> bool:  # fmt: skip
+    """Write lane `at` of the outputs. False if the cache lacks something that this thread cannot make."""
+    frames = days.beliefs.shape[1]
+    belief, key = days.beliefs[np.uint64(trip.home), np.uint64(trip.frame)], frame_key(trip.day, trip.frame, frames)
+    if out.matrix.shape[1]:
+        window = window_line(trip.home, trip.frame, frames, len(days.window_key))
+        if days.window_key[window] != key:
+            return False
+        _copy(days.matrix[window], out.matrix[at])
+        _copy(days.sensed[window], out.sensed[at])
+    if belief[len(belief) - 1] == 0.0:
+        return False
+    if has_choices(trip):
+        line, way = _guide_place(days, guides, lane, trip)
+        approach, direct, stops = guides.approach[line], guides.direct[line, way], guides.stops[line, way]
+        trip_key = key * len(world.nodes) + trip.destination
+        if guides.trip_key[line, way] != trip_key:
+            if guides.pooled and not alone:
+                return False
+            fresh = guides.slot_key[line] != key
+            fill_guide(world, paths, belief, np.int64(trip.destination), fresh, approach, direct, stops)
+            guides.slot_key[line], guides.trip_key[line, way] = key, trip_key
+        write_choices(world, reach, belief, approach, direct, stops, trip, out.mask[at], out.choices[at])
+    else:
+        out.mask[at, 0] = 1  # never empty, even when the episode is over
+    write_vehicle(world, reach, trip, out.vehicle[at])
+    out.places[0, at], out.places[1, at], out.places[2, at] = trip.node, trip.destination, trip.last_stop
+    out.totals[0, at], out.totals[1, at] = trip.reward, elapsed_min(trip)
+    out.totals[2, at], out.totals[3, at], out.totals[4, at] = trip.drive_min, trip.wait_min, trip.charge_min
+    out.flags[0, at], out.flags[2, at] = not has_choices(trip), trip.ending == ARRIVED
+    out.flags[1, at] = trip.ending == TIMED_OUT or trip.steps >= max_episode_steps
+    return True
+
+
+@lean
+def tick(
+    world: World, days: Days, goals: Goals, guides: Guides, paths: Paths, draw: Draw, trips: Array, actions: Array,
+    out: Outputs, begin: int, first: int, stop: int, offset: int, max_episode_steps: int,
+) -> int:  # fmt: skip
+    """Advance and observe lanes `first` to `stop`. Returns how many still have something to do.
+
+    Lane i uses line `offset + i` of the tables that are kept per lane.
+    """
+    left, alone = 0, stop - first == len(trips)
+    for at in range(first, stop):
+        trip = trips[at]
+        if begin != RESUME:
+            over = trip.ending != UNDER_WAY or (begin == STEP_OR_DRAW and trip.steps >= max_episode_steps)
+            trip.todo = ACT if not over else DRAW if begin == STEP_OR_DRAW else OBSERVE
+            trip.reward = 0.0
+        if trip.todo == DRAW:
+            trip.todo = OBSERVE if draw_trip(world, goals, paths, draw, offset + at, trip) else NO_ROUTE
+        elif trip.todo == ACT and _find_home(days, trip):
+            reach = goals.reach[goal_line(world, goals, paths, offset + at, trip.destination)]
+            act(world, reach, days.times[np.uint64(trip.home)], trip, actions[at])
+            trip.todo = OBSERVE
+        trip.frame = slot_at(world.start_min, trip.clock_min, days.beliefs.shape[1] - 1)
+    for at in range(first, stop):
+        trip = trips[at]
+        if trip.todo == OBSERVE and _find_home(days, trip):
+            reach = goals.reach[goal_line(world, goals, paths, offset + at, trip.destination)]
+            for action in range(out.mask.shape[1]):
+                out.mask[at, action] = 0
+                for feature in range(_FEATURES):
+                    out.choices[at, action, feature] = 0.0
+            if _observe(world, days, guides, reach, paths, trip, offset + at, alone, at, out, max_episode_steps):
+                trip.todo = NOTHING
+        left += trip.todo != NOTHING
+    return left

@@ -1,0 +1,29 @@
+"""Gymnasium ids."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from ev_gym.scenarios.builtin import BUILTIN
+from ev_gym.scenarios.scenario import Scenario
+
+
+def register(env_id: str, scenario: Scenario | str | os.PathLike[str] | None, **kwargs: Any) -> None:
+    """Give a scenario an id for `gym.make` and `gym.make_vec`. `kwargs` become its default keywords."""
+    if isinstance(scenario, str | os.PathLike) and scenario not in BUILTIN:
+        scenario = str(Path(scenario).resolve())  # the id must work from any folder
+    gym.register(
+        env_id,
+        entry_point="ev_gym.envs.single:EVEnv",
+        vector_entry_point="ev_gym.envs.vector:EVVectorEnv",
+        kwargs=kwargs if scenario is None else {"scenario": scenario, **kwargs},
+        disable_env_checker=True,  # in Gymnasium 1.4 it breaks `step` for good if the first `reset` raises
+    )
+
+
+def register_builtin() -> None:
+    for name in BUILTIN:
+        register(f"EVGym/{name.title()}-v0", name)
+    register("EVGym/Custom-v0", None)

@@ -1,0 +1,47 @@
+"""Threads for kernels, which release the interpreter's lock. Results never depend on how many there are."""
+
+import functools
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import TypeVar
+
+from ev_gym.errors import whole
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def thread_count(asked: int | None) -> int:
+    """`asked`, or else the number of cores that this process may use."""
+    if asked is not None:
+        return whole("threads", asked, 1, 4096)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def _pool(workers: int, process: int) -> ThreadPoolExecutor:
+    """`process` is part of the key because a forked child has none of its parent's threads."""
+    return ThreadPoolExecutor(workers, thread_name_prefix="ev-gym")
+
+
+def in_shares(work: Callable[[int, int, int], R], count: int, threads: int) -> list[R]:
+    """`work(share, first, stop)` for even shares of `range(count)`, one share per thread."""
+    shares = min(threads, count)
+    if shares <= 1:
+        return [work(0, 0, count)]
+    spans = list(pairwise(count * share // shares for share in range(shares + 1)))
+    pool = _pool(threads - 1, os.getpid())
+    others = [pool.submit(work, share, *spans[share]) for share in range(1, shares)]
+    try:
+        own = work(0, *spans[0])
+    finally:
+        rest = [other.result() for other in others]
+    return [own, *rest]
+
+
+def each(work: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
+    """`work` of every item, in order."""
+    shares = in_shares(lambda _, first, stop: [work(item) for item in items[first:stop]], len(items), threads)
+    return [result for share in shares for result in share]

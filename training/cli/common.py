@@ -1,0 +1,40 @@
+"""What the commands share: their options, progress bars and JSON."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+
+from ev_gym.text import plain
+
+ScenarioArgument = Annotated[str, typer.Argument(help="paper, town, corridor, metro, or a scenario.toml.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same trips.")]
+Split = Annotated[str, typer.Option(help="Which days: test, validation or train.")]
+Sensing = Annotated[str, typer.Option(help="crowd, perfect or none.")]
+Participation = Annotated[float | None, typer.Option(min=0, max=1, help="The share of vehicles that report.")]
+Completer = Annotated[str | None, typer.Option(help="smooth, factorization, lagrange or linear.")]
+
+
+def console(stderr: bool = False) -> Console:
+    """A console that prints text as it is, with no markup."""
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+@contextmanager
+def progress_bar(what: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Yields `advance(amount)`. The bar goes to standard error, and only if that is a terminal."""
+    screen = console(stderr=True)
+    label = TextColumn("{task.description}", markup=False)
+    columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal) as bar:
+        task = bar.add_task(plain(what), total=total)
+        yield lambda amount: bar.advance(task, amount)

@@ -1,0 +1,82 @@
+"""From what a user types to a policy: a planner's name, `pretrained`, an agent's path, or `module:callable`."""
+
+import functools
+import importlib
+import importlib.util
+import inspect
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from baselines import POLICIES, Entrant
+from ev_gym.errors import ScenarioError, suggest
+from training.extras import require
+
+PRETRAINED = Path(__file__).parent / "pretrained" / "agent.safetensors"
+
+
+def entrant_of(spec: str) -> Entrant:
+    """The policy that `spec` names, ready for `baselines.evaluate`."""
+    if spec in POLICIES:
+        return Entrant.of(spec)
+    path = PRETRAINED if spec == "pretrained" else Path(spec)
+    if path.exists():
+        require("train", f"The policy {spec!r}")
+        if path.suffix == ".zip":
+            from training.agents.sb3_zip import zip_entrant
+
+            return zip_entrant(path)
+        from training.agents.agent import agent_entrant
+
+        return agent_entrant(path)
+    module, colon, name = spec.rpartition(":")
+    if colon and module and all(part.isidentifier() for part in name.split(".")):
+        return _callable_entrant(spec, module, name)
+    hint = suggest(spec, [*POLICIES, "pretrained"])
+    raise ScenarioError(f"The policy {spec!r} is not a planner, a file or module:callable. {hint}")
+
+
+def entrants_of(specs: Iterable[str]) -> dict[str, Entrant]:
+    entrants = {spec: entrant_of(spec) for spec in specs}
+    if not entrants:
+        raise ScenarioError("Name at least one policy.")
+    return entrants
+
+
+def make_policy(spec: str, env: Any, seed: int | None = None) -> Any:
+    """Like `baselines.make_policy`, and also for `pretrained`, an agent's path and `module:callable`."""
+    return entrant_of(spec).make(env, seed or 0)
+
+
+def _import(module: str) -> Any:
+    """A module of the user's. The working folder comes first, even if its package is also called `training`."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    path = Path(module if module.endswith(".py") else f"{module.replace('.', '/')}.py").resolve()
+    name = f"ev_gym_user_{path.stem}"
+    if getattr(sys.modules.get(name), "__file__", None) == str(path):
+        return sys.modules[name]
+    found = importlib.util.spec_from_file_location(name, path) if path.is_file() else None
+    if found is None or found.loader is None:
+        return importlib.import_module(module)
+    loaded = sys.modules[name] = importlib.util.module_from_spec(found)
+    try:
+        found.loader.exec_module(loaded)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    return loaded
+
+
+def _callable_entrant(spec: str, module: str, name: str) -> Entrant:
+    try:
+        target = functools.reduce(getattr, name.split("."), _import(module))
+    except (ImportError, AttributeError, SyntaxError) as error:
+        raise ScenarioError(f"The policy {spec!r} could not be imported: {error}") from error
+    if not callable(target):
+        raise ScenarioError(f"The policy {spec!r} is not callable. It must map an observation to an action.")
+    entrant = Entrant.of(target)
+    if not entrant.batched and next(iter(inspect.signature(target).parameters), None) == "env":
+        return Entrant(lambda env, seed: target(env))
+    return entrant

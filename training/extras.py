@@ -1,0 +1,23 @@
+"""Optional dependencies."""
+
+import importlib.util
+
+_MODULES = {
+    "train": ("torch", "stable_baselines3", "sb3_contrib", "safetensors", "tensorboard"),
+    "ray": ("ray",),
+    "minari": ("minari", "h5py"),
+}
+
+
+class MissingExtraError(ImportError):
+    """A feature needs an extra that is not installed."""
+
+
+def require(extra: str, feature: str) -> None:
+    """Stop, and say how to install it, unless `extra` is there."""
+    missing = [module for module in _MODULES[extra] if importlib.util.find_spec(module) is None]
+    if missing:
+        raise MissingExtraError(
+            f"{feature} needs the '{extra}' extra ({', '.join(missing)} not found). "
+            f'Install it with: pip install "ev-gym[{extra}]", or in a clone: pip install ".[{extra}]"'
+        )
