@@ -16,17 +16,17 @@ from ev_gym.jit import Array, kernel, lean, rule
 from ev_gym.sensing.completion.logs import exp, log
 from ev_gym.sensing.completion.waits import smooth_waits
 
-ROUNDS = 5
-KEEP = 0.972  # the share of a road's own deviation that lasts into the next slot
+ROUNDS = 7
+KEEP = 0.98  # the share of a road's own deviation that lasts into the next slot
 FIRST_NOISE = 0.7  # the first guess at the noise's variance, over the squared mean change between reports
 FIRST_SPREAD = 0.09  # the same for the variance of a step
 VAGUE = 50.0  # the variance of the oldest slot, in steps
-CALM = 0.25  # a road's steps are drawn toward this share of the variance that all roads have
+CALM = 0.3  # a road's steps are drawn toward this share of the variance that all roads have
 ROAD_PRIOR = 10.0  # as firmly as by this many steps
 SLOT_PRIOR = 2.3  # and one step's variance toward its road's, against the two steps beside it
 JAM = 0.057  # extra variance per squared log delay: a jammed road is a restless one
 MOMENTUM = 0.29  # the share of the two steps beside it that a step is expected to repeat
-CLEAR = 125.0  # half of that holds when a step's variance is this many times the noise's
+CLEAR = 60.0  # half of that holds when a step's variance is this many times the noise's
 RELAX = 1.5  # over-relaxation of the shared factor's update
 TINY = 1e-10  # the least variance
 
@@ -190,12 +190,19 @@ def _share(traces: Array, count: int, shared: Array) -> None:
         shared[slot] -= total / slots
 
 
-@kernel
-def _smooth_roads(reports: Array, moving: Array, filled: Array) -> None:
-    """Write the rows `moving` of `filled`. Each has at least one report, and none of zero."""
-    slots, blocks = reports.shape[1], -(-len(moving) // LANES)
-    cells, roads = np.empty((blocks, slots), CELL), np.empty(blocks, ROAD)
-    traces, carry, shared = np.zeros(slots + 2, TRACE), np.zeros(1, CARRY)[0], np.zeros(slots + 1)
+@lean
+def _fit(
+    reports: Array,
+    moving: Array,
+    cells: Array,
+    roads: Array,
+    traces: Array,
+    carries: Array,
+    shared: Array,
+    filled: Array,
+) -> None:
+    """All the rounds. The caller owns the arrays, because in Numba a record does not keep its array alive."""
+    (blocks, slots), carry = cells.shape, carries[0]
     change = _load(reports, moving, cells, roads, carry)
     noise, usual = FIRST_NOISE * change**2 + TINY, FIRST_SPREAD * change**2
     for _ in range(ROUNDS - 1):
@@ -225,6 +232,14 @@ def _smooth_roads(reports: Array, moving: Array, filled: Array) -> None:
             row = filled[moving[block * LANES + i]]
             for slot in range(slots):
                 row[slot] = traces[slot + 1].state[i]
+
+
+@kernel
+def _smooth_roads(reports: Array, moving: Array, filled: Array) -> None:
+    """Write the rows `moving` of `filled`. Each has at least one report, and none of zero."""
+    slots, blocks = reports.shape[1], -(-len(moving) // LANES)
+    cells, roads = np.empty((blocks, slots), CELL), np.empty(blocks, ROAD)
+    _fit(reports, moving, cells, roads, np.zeros(slots + 2, TRACE), np.zeros(1, CARRY), np.zeros(slots + 1), filled)
 
 
 @kernel
