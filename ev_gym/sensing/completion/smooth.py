@@ -24,7 +24,7 @@ VAGUE = 50.0  # the variance of the oldest slot, in steps
 CALM = 0.3  # a road's steps are drawn toward this share of the variance that all roads have
 ROAD_PRIOR = 10.0  # as firmly as by this many steps
 SLOT_PRIOR = 2.3  # and one step's variance toward its road's, against the two steps beside it
-JAM = 0.057  # extra variance per squared log delay: a jammed road is a restless one
+JAM = 0.057  # extra variance per squared own delay above the least in the window: a jammed road is restless
 MOMENTUM = 0.29  # the share of the two steps beside it that a step is expected to repeat
 CLEAR = 60.0  # half of that holds when a step's variance is this many times the noise's
 RELAX = 1.5  # over-relaxation of the shared factor's update
@@ -104,17 +104,17 @@ def _load(reports: Array, moving: Array, cells: Array, roads: Array, carry: np.r
 def _forward(cells: Array, road: np.record, shared: Array, noise: float, traces: Array, carry: np.record) -> None:
     """The Kalman filter: predict each slot from those before it."""
     for i in range(LANES):
-        carry.guess[i], carry.variance[i] = shared[0], VAGUE * road.spread[i] + noise
+        carry.guess[i], carry.variance[i] = 0.0, VAGUE * road.spread[i] + noise
     for slot in range(len(cells)):
         cell, trace = cells[slot], traces[slot + 1]
-        push = shared[slot + 1] - KEEP * shared[slot]
+        common = shared[slot]
         for i in range(LANES):
-            value, mean, variance, spread = cell.log[i], carry.guess[i], carry.variance[i], cell.spread[i]
+            value, mean, variance, spread = cell.log[i] - common, carry.guess[i], carry.variance[i], cell.spread[i]
             precision = (1.0 if value == value else 0.0) / (variance + noise)
             surprise = (value - mean if value == value else 0.0) * precision
             trace.state[i], trace.variance[i] = mean, variance
             trace.surprise[i], trace.precision[i] = surprise, precision
-            carry.guess[i] = KEEP * (mean + variance * surprise) + push + cell.drift[i]
+            carry.guess[i] = KEEP * (mean + variance * surprise) + cell.drift[i]
             carry.variance[i] = KEEP * KEEP * variance * (1.0 - variance * precision) + spread
 
 
@@ -225,9 +225,9 @@ def _fit(
         _forward(cells[block], road, shared, noise, traces, carry)
         _backward(cells[block], road, traces, carry)
         for slot in range(slots):
-            trace = traces[slot + 1]
+            trace, common = traces[slot + 1], shared[slot]
             for i in range(LANES):
-                trace.state[i] = exp(road.level[i] + trace.state[i])
+                trace.state[i] = exp(road.level[i] + common + trace.state[i])
         for i in range(min(LANES, len(moving) - block * LANES)):
             row = filled[moving[block * LANES + i]]
             for slot in range(slots):
