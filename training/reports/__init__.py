@@ -1,0 +1,1 @@
+"""A comparison as a page, a table for spreadsheets, or an animation."""

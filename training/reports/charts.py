@@ -1,0 +1,67 @@
+"""The report's charts. They are HTML, so that their text keeps its size on any screen."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from baselines import Comparison
+from ev_gym.render.palette import FAINT, HEAT, INK, PARTS
+from training.reports.markup import Markup, tag
+
+REGRET_EDGES_MIN = (0.01, 1, 5, 15, 60)
+REGRET_BANDS = {
+    "optimal": FAINT,
+    "under 1 min": "#fbe9b0",
+    **dict(zip(("1 to 5", "5 to 15", "15 to 60", "over 60"), HEAT[1:], strict=True)),
+    "failed": INK,
+}
+_LIGHT = (FAINT, "#fbe9b0", *HEAT[1:3], PARTS["wait"])
+
+
+def legend(colours: Mapping[str, str]) -> Markup:
+    keys = (tag("span", tag("i", style=f"background:{colour}"), name) for name, colour in colours.items())
+    return tag("p", keys, class_="legend")
+
+
+def bar(pieces: Iterable[tuple[str, str, float]], whole: float, unit: str = "") -> Markup:
+    """A stacked bar of (name, colour, amount), on a scale that ends at `whole`."""
+    spans = []
+    for name, colour, amount in pieces:
+        if amount > 0:
+            width, ink = 100 * amount / whole, INK if colour in _LIGHT else "#fff"
+            label = tag("b", f"{amount:.0f}{unit}" if amount >= 0.5 else "")
+            style = f"width:{width:.3f}%;background:{colour};color:{ink}"
+            spans.append(tag("span", label, style=style, title=f"{name}: {amount:.1f}{unit or ' min'}"))
+    return tag("div", spans, class_="bar")
+
+
+def _row(name: str, picture: Markup, note: str) -> Markup:
+    return tag("div", tag("bdi", name), picture, tag("small", note), class_="row")
+
+
+def regret_chart(comparison: Comparison) -> list[Markup]:
+    """The share of each policy's trips in each band of minutes lost."""
+    rows = [legend(REGRET_BANDS)]
+    for name, outcome in comparison.outcomes.items():
+        regret_min = np.maximum(comparison.regret_min(name), 0)
+        band = np.where(outcome["success"], np.digitize(regret_min, REGRET_EDGES_MIN), len(REGRET_BANDS) - 1)
+        percent = 100 * np.bincount(band, minlength=len(REGRET_BANDS)) / len(band)
+        note = "median {:,.1f}, 95th percentile {:,.1f}, worst {:,.1f}".format(
+            *np.percentile(regret_min, (50, 95, 100))
+        )
+        rows.append(_row(name, bar(zip(REGRET_BANDS, REGRET_BANDS.values(), percent, strict=True), 100, "%"), note))
+    return rows
+
+
+def split_chart(comparison: Comparison) -> list[Markup]:
+    """Each policy's mean minutes of driving, waiting and charging."""
+    means = {name: [each[f"{part}_min"].mean() for part in PARTS] for name, each in comparison.outcomes.items()}
+    longest = max(map(sum, means.values()), default=0)
+    return [legend(PARTS)] + [
+        _row(
+            name,
+            bar(zip(PARTS, PARTS.values(), minutes, strict=True), longest),
+            "{:,.1f} + {:,.1f} + {:,.1f} = {:,.1f} min".format(*minutes, sum(minutes)),
+        )
+        for name, minutes in means.items()
+    ]

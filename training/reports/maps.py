@@ -1,0 +1,67 @@
+"""The report's maps, as SVG. The roads are written once, and every map refers to them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ev_gym import Scenario
+from ev_gym.jit import Array
+from ev_gym.render.journey import Journey
+from ev_gym.render.palette import BAD, GOOD, INK, MUTED, ROAD
+from ev_gym.render.positions import positions, view
+from training.reports.markup import Markup, tag
+
+_UNITS = np.array([30_000, -30_000])  # whole numbers are short, and SVG's y runs down
+_WIDTH = 300  # a map's marks are sized as if it were this many pixels wide
+_MARGIN = 18
+
+
+def _path(points: Array) -> str:
+    return "M" + " ".join(f"{x:.0f},{y:.0f}" for x, y in (points * _UNITS).tolist())
+
+
+def _stroke(colour: str, width: float, **more: object) -> dict[str, object]:
+    return {"stroke": colour, "stroke_width": width, "class_": "line", **more}
+
+
+def base_map(scenario: Scenario) -> Markup:
+    """The roads and stations, unseen until a map uses them."""
+    network, xy = scenario.network, positions(scenario.network)
+    ends = (xy[np.unique(np.sort(np.c_[network.tail, network.head]), axis=0)] * _UNITS).round().astype(int)
+    roads = "".join(f"M{x},{y}l{u - x},{v - y}" for (x, y), (u, v) in ends.tolist())
+    sites = "".join(_path(xy[[network.node_index[station.node]]]) + "h0" for station in scenario.stations)
+    layers = (
+        tag("path", d=Markup(roads), **_stroke(ROAD, 1.2 if len(ends) < 500 else 0.6)),
+        tag("path", d=sites, **_stroke(MUTED, 7 if len(scenario.stations) < 40 else 3, style="stroke-linecap:square")),
+    )
+    return tag("svg", tag("defs", tag("g", layers, id="roads")), class_="unseen", aria_hidden="true")
+
+
+def route_map(journey: Journey, colour: str, beside: Sequence[Journey]) -> Markup:
+    """`journey`, in a view that also holds the journeys that it is shown `beside`."""
+    network = journey.fleet.scenario.network
+    xy, end = positions(network), journey.at()
+    centre, sides = view(network, [journey.destination, *(node for each in beside for node in each.nodes)])
+    sides = np.maximum(sides, np.array([0.9, 0.3]) * sides[::-1]) * _UNITS[0]
+    pixel = sides[0] / (_WIDTH - 2 * _MARGIN)
+    sides += 2 * _MARGIN * pixel
+    corner = centre * _UNITS - sides / 2
+
+    def pin(point: Array, sign: str, fill: str, title: str) -> Markup:
+        x, y = point * _UNITS
+        disc = tag("circle", tag("title", title), r=9, fill=fill)
+        return tag("g", disc, tag("text", sign), class_="pin", transform=f"translate({x:.0f} {y:.0f}) scale({pixel:g})")
+
+    names, stops = network.node_ids, {node: order for order, node in reversed(list(enumerate(end.stops, 1)))}
+    marks = [
+        tag("use", href="#roads"),
+        tag("path", d=_path(end.track), data_route="", **_stroke(colour, 3.5)),
+        pin(xy[journey.origin], "S", INK, f"Start: {names[journey.origin]}"),
+        pin(xy[journey.destination], "D", INK, f"Destination: {names[journey.destination]}"),
+        *(pin(xy[node], str(order), GOOD, f"Stop at {names[node]}") for node, order in stops.items()),
+    ]
+    if journey.state != "arrived":
+        marks.append(pin(end.track[-1], "!", BAD, journey.state))
+    box = " ".join(f"{value:g}" for value in (*corner, *sides))
+    label = f"The route from {names[journey.origin]} to {names[journey.destination]}"
+    return tag("svg", marks, viewBox=box, role="img", aria_label=label, class_="map")

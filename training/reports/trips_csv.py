@@ -1,0 +1,51 @@
+"""A comparison as a CSV file: a row per trip, and a group of columns per policy."""
+
+import csv
+import io
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from baselines import Comparison
+from ev_gym.text import plain
+from training.files import write_atomically
+
+FORMAT = 1
+
+_KEPT_NUMBER = re.compile(r"0|[1-9][0-9]{0,10}")  # a spreadsheet shows a longer one rounded
+_DATE_OR_TRUTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[\W\d]*\d|true|false", re.I)
+_FORMULA_AFTER_SEMICOLON = re.compile(r""";(?=[\s"']*[-=+@])""")  # where ; separates cells, it starts a new one
+
+
+def text_cell(name: str) -> str:
+    """`name`, behind an apostrophe if a spreadsheet would run it as a formula or read it as a number or a date."""
+    text = _FORMULA_AFTER_SEMICOLON.sub(";'", plain(name))
+    safe = _KEPT_NUMBER.fullmatch(text) or (text[:1].isalpha() and not _DATE_OR_TRUTH.fullmatch(text))
+    return text if safe else f"'{text}"
+
+
+def write_csv(comparison: Comparison, path: str | os.PathLike[str]) -> None:
+    """`docs/pictures.md` lists the columns."""
+    trips, nodes = comparison.trips, comparison.scenario.network.node_ids
+    columns: list[tuple[str, list[Any]]] = [
+        ("format", [FORMAT] * len(trips)),
+        ("scenario", [text_cell(comparison.scenario.name)] * len(trips)),
+        ("split", [comparison.settings.get("split", "train")] * len(trips)),
+        *((field, trips[field].tolist()) for field in ("seed", "day")),
+        *((end, [text_cell(nodes[node]) for node in trips[end]]) for end in ("origin", "destination")),
+        *((field, trips[field].tolist()) for field in ("battery_kwh", "depart_min", "optimal_min")),
+    ]
+    for name, outcome in comparison.outcomes.items():
+        figures = {
+            "total_min": outcome["total_min"],
+            "regret_min": comparison.regret_min(name).round(9) + 0.0,
+            "gap_percent": comparison.gap_percent(name).round(9) + 0.0,
+            **{field: outcome[field] for field in ("drive_min", "wait_min", "charge_min", "steps")},
+            "success": outcome["success"].astype(int),
+        }
+        columns += [(text_cell(f"{name}_{field}"), values.tolist()) for field, values in figures.items()]
+    table = io.StringIO()
+    csv.writer(table).writerows(zip(*([heading, *values] for heading, values in columns), strict=True))
+    text = table.getvalue()
+    write_atomically(Path(path), text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark
