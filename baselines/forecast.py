@@ -12,7 +12,6 @@ from baselines.search.solver import LABEL_SETTING
 from ev_gym.envs.cache import DayCache, cache_of
 from ev_gym.envs.fleet import Fleet
 from ev_gym.envs.observe import DAY_MIN
-from ev_gym.envs.settings import Settings
 from ev_gym.envs.state import TRIP
 from ev_gym.jit import Array, lean
 from ev_gym.sensing.reports import WINDOW
@@ -46,8 +45,8 @@ class Forecaster:
     def __init__(self, fleet: Fleet) -> None:
         from scipy.ndimage import uniform_filter1d
 
-        keywords = {field.name: getattr(fleet.settings, field.name) for field in dataclasses.fields(Settings)}
-        cache = cache_of(fleet.scenario, Settings.of(fleet.scenario, **{**keywords, "split": "train", "days": None}))
+        training = dataclasses.replace(fleet.settings, split="train", days=fleet.cache.model.day_count("train"))
+        cache = cache_of(fleet.scenario, training)
         world, days = fleet.world, range(cache.settings.days)
         self.roads, self.per_plug = world.roads, world.stations["per_plug"][:, None]
         reach = np.zeros(len(world.nodes), REACH)
@@ -74,7 +73,7 @@ class Forecaster:
             targets = (truth / usual - 1)[:, : self.roads], (truth - usual)[:, self.roads :]
             pairs = zip(features, targets, strict=True)
             sums.append([np.einsum("nrk,nrh->kh", x, np.concatenate([x, y], axis=2)) for x, y in pairs])
-        totals = [sum(parts) for parts in zip(*sums, strict=True)]
+        totals = [np.sum(parts, axis=0) for parts in zip(*sums, strict=True)]
         self.weights = [np.linalg.solve(t[:, : len(t)] + 1e-3 * np.eye(len(t)), t[:, len(t) :]) for t in totals]
 
     @staticmethod

@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
+from typing import cast
 
 
 class ScenarioError(ValueError):
@@ -33,7 +34,7 @@ def one_of(name: str, value: object, known: Iterable[str]) -> str:
 
 def number(name: str, value: object, low: float = 0.0, high: float = math.inf, *, above: bool = False) -> float:
     """`value` as a finite float from `low` (or `above` it) to `high`."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and -1e300 < cast(float, value) < 1e300:
         result = float(value)
         if low <= result <= high and not (above and result == low):
             return result

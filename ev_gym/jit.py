@@ -15,10 +15,17 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Casts for kernels. An unsigned index skips Numba's test for a negative one. A constant that is cast is not
+# taken as a literal, for which Numba would compile the function that it is passed to once more.
+unsigned: Any = np.uint64
+signed: Any = np.int64
+flag: Any = np.bool_
 
 _ROOT = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(r"^from ((?:ev_gym|baselines)\.[\w.]+) import", re.MULTILINE)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_gym.jit import Array, lean, rule
+from ev_gym.jit import Array, flag, lean, rule, signed, unsigned
 from ev_gym.world.layout import World
 from ev_gym.world.paths import HEAP, Paths, clear, seed, spread, toward
 from ev_gym.world.reach import drive
@@ -63,20 +63,20 @@ def follow(
     world: World, reach: Array, times: Array, problem: Any, node: int, clock_min: float, battery_kwh: float, action: int
 ) -> tuple[int, float, float]:
     """The node, clock and battery after an action. The battery is -1 if the mask forbids it."""
-    here = world.nodes[np.uint64(node)]
+    here = world.nodes[unsigned(node)]
     if action < world.degree:
-        at = np.uint64(here.first + action)
+        at = unsigned(here.first + action)
         if at < here.stop:
             link = world.links[at]
             left_kwh = drive(world, reach, problem.destination, link, battery_kwh)
             if left_kwh >= 0.0:
-                return np.int64(link.to), clock_min + cross(times, link.row, problem.start_min, clock_min), left_kwh
+                return signed(link.to), clock_min + cross(times, link.row, problem.start_min, clock_min), left_kwh
     elif may_charge(world, node, battery_kwh, action - world.degree):
         level_kwh = world.levels_kwh[action - world.degree]
         queue_min = cross(times, world.roads + here.station, problem.start_min, clock_min)
         plug_min = charge_minutes(world, here.station, battery_kwh, level_kwh)
-        return np.int64(node), clock_min + (queue_min + plug_min), level_kwh
-    return np.int64(node), clock_min, -1.0
+        return signed(node), clock_min + (queue_min + plug_min), level_kwh
+    return signed(node), clock_min, -1.0
 
 
 @rule
@@ -89,7 +89,7 @@ def fill_bounds(world: World, paths: Paths, times: Array, first: int, stop: int,
     """Lower bounds on the time to go, for trips that end within slots `first` to `stop`."""
     for row in range(len(times)):
         least_min = np.inf
-        for slot in range(np.uint64(first), np.uint64(stop)):
+        for slot in range(unsigned(first), unsigned(stop)):
             least_min = min(least_min, times[row, slot])
         paths.row_min[row] = least_min
     toward(world, paths, paths.row_min, 1.0, 0.0, np.inf, problem.destination)
@@ -105,7 +105,7 @@ def fill_bounds(world: World, paths: Paths, times: Array, first: int, stop: int,
             cost += charge_minutes(world, index, problem.battery_kwh, world.levels_kwh[0])
         seed(paths, node, cost, 0.0, 0.0, index)
     per_kwh = world.least_min_per_kwh * _below_levels(world, problem)
-    spread(world, paths, paths.row_min, 1.0, per_kwh, np.inf, np.int64(-1), np.bool_(True))
+    spread(world, paths, paths.row_min, 1.0, per_kwh, np.inf, signed(-1), flag(True))
     for node in range(len(bounds)):
         bounds[node].via_min = paths.marks[node].cost
 
@@ -113,7 +113,7 @@ def fill_bounds(world: World, paths: Paths, times: Array, first: int, stop: int,
 @rule
 def least_to_go(world: World, reach: Array, bounds: Array, problem: Any, node: int, battery_kwh: float) -> float:
     """No trip from here is quicker: the drive, the missing energy, and the way round by a station."""
-    bound, short_kwh = bounds[np.uint64(node)], reach[np.uint64(node)].direct_kwh - battery_kwh
+    bound, short_kwh = bounds[unsigned(node)], reach[unsigned(node)].direct_kwh - battery_kwh
     if short_kwh <= 1e3 * TOLERANCE_KWH:
         return bound.drive_min
     least_min = bound.drive_min + world.least_min_per_kwh * short_kwh
@@ -146,10 +146,10 @@ def add_label(
 
     Leaving later never arrives earlier, and more charge never hurts, so a dominated label leads nowhere better.
     """
-    labels, front = space.labels, space.bounds[np.uint64(node)]
+    labels, front = space.labels, space.bounds[unsigned(node)]
     before, at = -1, front.front
     while at >= 0:
-        other = labels[np.uint64(at)]
+        other = labels[unsigned(at)]
         if other.clock_min <= clock_min and other.battery_kwh >= battery_kwh:
             return False
         if other.clock_min < clock_min or other.battery_kwh > battery_kwh:
@@ -161,7 +161,7 @@ def add_label(
             else:
                 labels[before].sibling = other.sibling
         at = other.sibling
-    label = labels[np.uint64(index)]
+    label = labels[unsigned(index)]
     label.clock_min, label.battery_kwh, label.bound_min = clock_min, battery_kwh, bound_min
     label.node, label.action, label.parent, label.sibling = node, action, parent, front.front
     front.front = index
@@ -177,9 +177,9 @@ def expand(
 
     Returns the number of labels now used, and the least bound that was cut off.
     """
-    label, cut_min = space.labels[np.uint64(index)], np.inf
+    label, cut_min = space.labels[unsigned(index)], np.inf
     problem.expanded += 1
-    may_stop = world.nodes[np.uint64(label.node)].station >= 0 and label.action < world.degree  # never twice running
+    may_stop = world.nodes[unsigned(label.node)].station >= 0 and label.action < world.degree  # never twice running
     for action in range(len(allowed) if may_stop else world.degree):
         if index == 0 and not allowed[action]:
             continue

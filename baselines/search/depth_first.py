@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from baselines.search.core import NO_PLAN, OUT_OF_BUDGET, OUT_OF_ROOM, Space, answer, expand, least_to_go, start
-from ev_gym.jit import Array, lean, rule
+from ev_gym.jit import Array, lean, rule, unsigned
 from ev_gym.world.layout import World
 
 _SAME_MIN = 1e-9  # a branch that cannot gain this much on the best plan is cut
@@ -23,7 +23,7 @@ def _descend(
     while depth:
         depth -= 1  # taking the top of the stack goes one step deeper or, at a dead end, backtracks
         index = stack[depth].item
-        label = space.labels[np.uint64(index)]
+        label = space.labels[unsigned(index)]
         if label.bound_min >= limit_min:
             continue
         if label.node == problem.destination:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from baselines.search.core import NO_PLAN, OUT_OF_ROOM, Space, answer, expand, start
-from ev_gym.jit import Array, lean
+from ev_gym.jit import Array, lean, unsigned
 from ev_gym.world.layout import World
 from ev_gym.world.paths import pop, push
 
@@ -22,7 +22,7 @@ def label_setting(
     while size:
         index = pop(space.queue, size)[1]
         size -= 1
-        label = space.labels[np.uint64(index)]
+        label = space.labels[unsigned(index)]
         if label.bound_min == np.inf:
             continue
         if label.node == problem.destination:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from baselines.search.core import NO_PLAN, OUT_OF_ROOM, SOLVED, Space, follow
-from ev_gym.jit import Array, lean, rule
+from ev_gym.jit import Array, flag, lean, rule, signed
 from ev_gym.world.layout import World
 from ev_gym.world.paths import Paths, clear, seed, spread
 from ev_gym.world.reach import NO_STOPS
@@ -49,7 +49,7 @@ def _choose(
                 minutes = paths.row_min[link.row]
                 seed(paths, link.to, link.kwh + 1e-9 * minutes if frugal else minutes, minutes, link.kwh, action)
         per_min, most_kwh = 1e-9 if frugal else 1.0, battery_kwh + TOLERANCE_KWH
-        spread(world, paths, paths.row_min, per_min, float(frugal), most_kwh, np.int64(-1), np.bool_(False))
+        spread(world, paths, paths.row_min, per_min, float(frugal), most_kwh, signed(-1), flag(False))
         if marks[problem.destination].source >= 0:
             return marks[problem.destination].source
         for station in world.stations:

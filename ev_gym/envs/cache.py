@@ -156,7 +156,8 @@ class DayCache:
 
     def fill_frames(self, wanted: Collection[tuple[int, int]], windows: bool, threads: int = 1) -> None:
         """Complete each (home, frame), and keep its whole window if `windows`. Of two that share a line, one waits."""
-        days, todo = self.days, {}
+        days = self.days
+        todo: dict[int, tuple[int, int, int, int]] = {}
         for home, frame in wanted:
             line, key = -1, 0
             if windows:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_gym.jit import Array, lean, rule
+from ev_gym.jit import Array, flag, lean, rule, signed, unsigned
 from ev_gym.world.layout import World
 from ev_gym.world.paths import Paths, clear, seed, spread
 from ev_gym.world.rules import charge_clock
@@ -89,7 +89,7 @@ def time_to_go(
             route = approaches[index]
             if route.station < 0:
                 break
-            station = np.uint64(route.station)
+            station = unsigned(route.station)
             stop = stops[station]
             minutes, kwh = _drive_min(route, battery_kwh)
             busy_min = minutes + max(stop.level_min - charge_clock(world, station, max(battery_kwh - kwh, 0.0)), 0.0)
@@ -107,7 +107,7 @@ def _both_routes(world: World, paths: Paths, target: int, root: int, routes: Arr
         clear(paths)
         seed(paths, target, 0.0, 0.0, 0.0, 0)
         per_min, most_kwh = 1e-12 if frugal else 1.0, world.capacity_kwh + 1e-9
-        spread(world, paths, paths.row_min, per_min, float(frugal), most_kwh, np.int64(root), np.bool_(True))
+        spread(world, paths, paths.row_min, per_min, float(frugal), most_kwh, signed(root), flag(True))
         for node in range(len(routes)):
             route, mark = routes[node], paths.marks[node]
             route.frugal_min, route.frugal_kwh = mark.minutes, mark.kwh
@@ -169,7 +169,7 @@ def _shortlist_stations(world: World, paths: Paths, direct: Array, approach: Arr
                     fresh += 1
             if fresh:
                 most_kwh = world.capacity_kwh + 1e-9
-                spread(world, paths, paths.row_min, 1.0, price * minutes / kwh, most_kwh, np.int64(-1), np.bool_(True))
+                spread(world, paths, paths.row_min, 1.0, price * minutes / kwh, most_kwh, signed(-1), flag(True))
                 _shortlist(paths, approach)
         if not fresh:
             break

@@ -68,5 +68,5 @@ def describe(fleet: Fleet, legs: Sequence[Leg]) -> list[str]:
             what = f"stop at {here}: queue {leg.wait_min:.1f} min, charge {leg.charge_min:.1f} min"
         else:
             what = f"idle at {here}" if leg.kind == "idle" else f"stranded after leaving {here}"
-        lines.append(f"{clock(leg.start_min)}  {100 * leg.battery_kwh / fleet.world.capacity_kwh:3.0f}%  {what}")
+        lines.append(f"{clock(leg.start_min)}  {what}, battery now {leg.battery_kwh / fleet.world.capacity_kwh:.0%}")
     return lines

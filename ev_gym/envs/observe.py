@@ -7,7 +7,7 @@ import numpy as np
 
 from ev_gym.envs.guide import time_to_go
 from ev_gym.envs.state import ARRIVED, STRANDED
-from ev_gym.jit import Array, rule
+from ev_gym.jit import Array, rule, unsigned
 from ev_gym.world.layout import World
 from ev_gym.world.reach import drive
 from ev_gym.world.rules import charge_minutes, may_charge
@@ -21,7 +21,7 @@ CHOICE_FEATURES = (
     *("allowed", "is_charge", "step_h", "total_h", "behind", "usually_behind"),
     *("to_stop_h", "wait_h", "usual_wait_h", "per_plug", "free_flow_h", "battery_after"),
 )
-BATTERY, _, TIME_OF_DAY, *_ = range(len(VEHICLE_FEATURES))
+BATTERY, TIME_OF_DAY = map(VEHICLE_FEATURES.index, ("battery", "time_of_day"))
 ALLOWED, IS_CHARGE, STEP, TOTAL, BEHIND, USUALLY_BEHIND, TO_STOP, WAIT, USUAL_WAIT, PER_PLUG, FREE_FLOW, AFTER = range(
     12
 )
@@ -40,9 +40,9 @@ def _hours(minutes: float) -> float:
 def write_vehicle(world: World, reach: Array, trip: Any, out: Array) -> None:
     days = trip.clock_min * (1.0 / DAY_MIN)
     time_of_day = days - math.floor(days)
-    slot = np.uint64(time_of_day * SLOTS_PER_DAY)
+    slot = unsigned(time_of_day * SLOTS_PER_DAY)
     out[0] = trip.battery_kwh / world.capacity_kwh
-    out[1] = min(reach[np.uint64(trip.node)].direct_kwh / world.capacity_kwh, 10.0)
+    out[1] = min(reach[unsigned(trip.node)].direct_kwh / world.capacity_kwh, 10.0)
     out[2], out[3], out[4] = time_of_day, _SIN[slot], _COS[slot]
     out[5] = trip.steps / world.max_steps
 
@@ -55,9 +55,9 @@ def has_choices(trip: Any) -> bool:
 @rule
 def _write_stop(world: World, stops: Array, station: int, row: Array) -> None:
     if station >= 0:
-        stop = stops[np.uint64(station)]
+        stop = stops[unsigned(station)]
         row[WAIT], row[USUAL_WAIT] = _hours(stop.wait_min), _hours(stop.usual_min)
-        row[PER_PLUG] = world.stations[np.uint64(station)].per_plug
+        row[PER_PLUG] = world.stations[unsigned(station)].per_plug
 
 
 @rule
@@ -73,14 +73,14 @@ def write_choices(
     out: Array,
 ) -> None:
     """Fill the mask, and a row for each allowed action. Both must start as zeros."""
-    here = np.uint64(trip.node)
+    here = unsigned(trip.node)
     node, per_kwh = world.nodes[here], 1.0 / world.capacity_kwh
     best_h = usual_best_h = LARGEST
     for at in range(node.first, node.stop):
         link = world.links[at]
         left_kwh = drive(world, reach, trip.destination, link, trip.battery_kwh)
         if left_kwh >= 0.0:
-            action, step_min = np.uint64(at - node.first), 60.0 * belief[link.row]
+            action, step_min = unsigned(at - node.first), 60.0 * belief[link.row]
             go_min, usual_min, station, drive_min = time_to_go(
                 world, direct[link.to], approach[link.to], stops, left_kwh
             )
@@ -98,7 +98,7 @@ def write_choices(
             best_h, usual_best_h = min(best_h, total_h), min(usual_best_h, usual_h)
     for level in range(len(world.levels_kwh) if node.station >= 0 else 0):
         if may_charge(world, here, trip.battery_kwh, level):
-            action, level_kwh, stop = np.uint64(world.degree + level), world.levels_kwh[level], stops[node.station]
+            action, level_kwh, stop = unsigned(world.degree + level), world.levels_kwh[level], stops[node.station]
             plug_min = charge_minutes(world, node.station, trip.battery_kwh, level_kwh)
             go_min, usual_min, station, _ = time_to_go(world, direct[here], approach[here], stops, level_kwh)
             if station == node.station:  # a second stop here would queue again, which is never believed to be free

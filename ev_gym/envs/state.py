@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ev_gym.errors import ScenarioError
-from ev_gym.jit import Array, lean, rule
+from ev_gym.jit import Array, lean, rule, signed
 from ev_gym.world.chance import below, uniform
 from ev_gym.world.layout import World
 from ev_gym.world.paths import Paths
@@ -108,7 +108,7 @@ def draw_trip(world: World, goals: Goals, paths: Paths, draw: Draw, lane: int, t
         for at in range(node.first, node.stop if draw.origin < 0 or draw.origin == origin else node.first):
             link = world.links[at]
             if not found and (node.station >= 0 or battery_after(draw.most_kwh, link.kwh, 0.0) >= 0.0):
-                destination = np.int64(link.to) if draw.destination < 0 else draw.destination
+                destination = signed(link.to) if draw.destination < 0 else draw.destination
                 reach = goals.reach[goal_line(world, goals, paths, lane, destination)]
                 found = _start(trip, reach, origin, destination, _topped_up(draw, reach[origin].need_kwh, share))
     if found:
@@ -122,7 +122,7 @@ def draw_trip(world: World, goals: Goals, paths: Paths, draw: Draw, lane: int, t
 @lean
 def draw_trips(world: World, goals: Goals, paths: Paths, draw: Draw, trips: Array, needs_stop: Array) -> bool:
     """Start every one of `trips`, and note which cannot be made on their starting charge."""
-    lane = np.int64(0)
+    lane = signed(0)
     for index in range(len(trips)):
         trip = trips[index]
         if not draw_trip(world, goals, paths, draw, lane, trip):

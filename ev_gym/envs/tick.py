@@ -2,13 +2,11 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ev_gym.envs.guide import Guides, fill_guide
 from ev_gym.envs.observe import CHOICE_FEATURES, has_choices, write_choices, write_vehicle
 from ev_gym.envs.state import ACT, ARRIVED, DRAW, NO_ROUTE, NOTHING, OBSERVE, TIMED_OUT, UNDER_WAY, Draw, draw_trip
 from ev_gym.envs.transition import act, elapsed_min
-from ev_gym.jit import Array, lean, rule
+from ev_gym.jit import Array, lean, rule, signed, unsigned
 from ev_gym.world.layout import World
 from ev_gym.world.paths import Paths
 from ev_gym.world.reach import Goals, goal_line
@@ -57,7 +55,7 @@ def window_line(home: int, frame: int, frames: int, lines: int) -> int:
 
 @rule
 def _find_home(days: Days, trip: Any) -> bool:
-    if days.day[np.uint64(trip.home)] == trip.day:
+    if days.day[unsigned(trip.home)] == trip.day:
         return True
     for home in range(len(days.day)):
         if days.day[home] == trip.day:
@@ -70,7 +68,7 @@ def _find_home(days: Days, trip: Any) -> bool:
 def _guide_place(days: Days, guides: Guides, lane: int, trip: Any) -> tuple[int, int]:
     ways = guides.direct.shape[1]
     line = trip.home * days.beliefs.shape[1] + trip.frame if guides.pooled else lane % len(guides.direct)
-    return np.uint64(line), np.uint64(trip.destination if trip.destination < ways else trip.destination % ways)
+    return unsigned(line), unsigned(trip.destination if trip.destination < ways else trip.destination % ways)
 
 
 @rule
@@ -86,7 +84,7 @@ def _observe(
 ) -> bool:  # fmt: skip
     """Write lane `at` of the outputs. False if the cache lacks something that this thread cannot make."""
     frames = days.beliefs.shape[1]
-    belief, key = days.beliefs[np.uint64(trip.home), np.uint64(trip.frame)], frame_key(trip.day, trip.frame, frames)
+    belief, key = days.beliefs[unsigned(trip.home), unsigned(trip.frame)], frame_key(trip.day, trip.frame, frames)
     if out.matrix.shape[1]:
         window = window_line(trip.home, trip.frame, frames, len(days.window_key))
         if days.window_key[window] != key:
@@ -103,7 +101,7 @@ def _observe(
             if guides.pooled and not alone:
                 return False
             fresh = guides.slot_key[line] != key
-            fill_guide(world, paths, belief, np.int64(trip.destination), fresh, approach, direct, stops)
+            fill_guide(world, paths, belief, signed(trip.destination), fresh, approach, direct, stops)
             guides.slot_key[line], guides.trip_key[line, way] = key, trip_key
         write_choices(world, reach, belief, approach, direct, stops, trip, out.mask[at], out.choices[at])
     else:
@@ -137,7 +135,7 @@ def tick(
             trip.todo = OBSERVE if draw_trip(world, goals, paths, draw, offset + at, trip) else NO_ROUTE
         elif trip.todo == ACT and _find_home(days, trip):
             reach = goals.reach[goal_line(world, goals, paths, offset + at, trip.destination)]
-            act(world, reach, days.times[np.uint64(trip.home)], trip, actions[at])
+            act(world, reach, days.times[unsigned(trip.home)], trip, actions[at])
             trip.todo = OBSERVE
         trip.frame = slot_at(world.start_min, trip.clock_min, days.beliefs.shape[1] - 1)
     for at in range(first, stop):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ev_gym.envs.state import ARRIVED, STRANDED, TIMED_OUT, UNDER_WAY
-from ev_gym.jit import Array, kernel, lean, rule
+from ev_gym.jit import Array, kernel, lean, rule, unsigned
 from ev_gym.world.layout import World
 from ev_gym.world.paths import Paths
 from ev_gym.world.reach import Goals, drive, goal_line
@@ -37,8 +37,8 @@ def cost_min(world: World, trips: Array) -> Array:
 @rule
 def act(world: World, reach: Array, times: Array, trip: Any, action: int) -> None:
     """Take an action on the true `times`. One that means nothing here idles for a slot."""
-    node, level = world.nodes[np.uint64(trip.node)], action - world.degree
-    at = np.uint64(node.first + action)
+    node, level = world.nodes[unsigned(trip.node)], action - world.degree
+    at = unsigned(node.first + action)
     before_min = elapsed_min(trip)
     if at < node.stop and may_enter(world, world.links[at].to, trip.destination):
         link = world.links[at]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_gym.jit import Array, lean, rule
+from ev_gym.jit import Array, flag, lean, rule, signed, unsigned
 from ev_gym.world.layout import World
 
 HEAP = np.dtype([("key", "f8"), ("item", "i8")])
@@ -27,9 +27,9 @@ def new_paths(world: World) -> Paths:
 @rule
 def push(heap: Array, size: int, key: float, item: int) -> None:
     """Add to a binary heap of `size` entries."""
-    at = np.uint64(size)
+    at = unsigned(size)
     while at > 0:
-        parent = (at - np.uint64(1)) >> np.uint64(1)
+        parent = (at - unsigned(1)) >> unsigned(1)
         if heap[parent].key <= key:
             break
         heap[at] = heap[parent]
@@ -41,10 +41,10 @@ def push(heap: Array, size: int, key: float, item: int) -> None:
 def pop(heap: Array, size: int) -> tuple[float, int]:
     """Take the least entry off a binary heap of `size` entries."""
     least = heap[0].key, heap[0].item
-    one, last, at = np.uint64(1), np.uint64(size - 1), np.uint64(0)
+    one, last, at = unsigned(1), unsigned(size - 1), unsigned(0)
     while at + at + one < last:
         child = at + at + one
-        child += np.uint64(heap[child + one].key < heap[child].key)
+        child += unsigned(heap[child + one].key < heap[child].key)
         if heap[child].key >= heap[last].key:
             break
         heap[at] = heap[child]
@@ -86,7 +86,7 @@ def spread(
     while size:
         cost, item = pop(heap, size)
         size -= 1
-        here, node = marks[np.uint64(item)], world.nodes[np.uint64(item)]
+        here, node = marks[unsigned(item)], world.nodes[unsigned(item)]
         if cost > here.cost or not (node.through or item == root):
             continue
         for at in range(node.in_first if back else node.first, node.in_stop if back else node.stop):
@@ -107,4 +107,4 @@ def toward(
     """Every node's best path to `target`."""
     clear(paths)
     seed(paths, target, 0.0, 0.0, 0.0, 0)
-    spread(world, paths, row_min, per_min, per_kwh, most_kwh, np.int64(target), np.bool_(True))
+    spread(world, paths, row_min, per_min, per_kwh, most_kwh, signed(target), flag(True))

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_gym.jit import Array, lean, rule
+from ev_gym.jit import Array, flag, lean, rule, signed, unsigned
 from ev_gym.world.layout import World
 from ev_gym.world.paths import Paths, clear, new_paths, seed, spread, toward
 from ev_gym.world.rules import TOLERANCE_KWH, battery_after, may_enter
@@ -70,7 +70,7 @@ def fill_reach(world: World, paths: Paths, destination: int, reach: Array) -> No
         for station in world.stations:
             if reach[station.node].stops != NO_STOPS:
                 seed(paths, station.node, 0.0, reach[station.node].sure_min, 0.0, 0)
-        spread(world, paths, world.worst_min, 0.0, 1.0, np.inf, destination, np.bool_(True))
+        spread(world, paths, world.worst_min, 0.0, 1.0, np.inf, destination, flag(True))
     for node in range(len(reach)):
         in_range = marks[node].kwh <= world.capacity_kwh + TOLERANCE_KWH
         reach[node].need_kwh = marks[node].kwh if in_range else np.inf
@@ -80,9 +80,9 @@ def fill_reach(world: World, paths: Paths, destination: int, reach: Array) -> No
 @rule
 def goal_line(world: World, goals: Goals, paths: Paths, lane: int, destination: int) -> int:
     """Which line of `goals` holds `destination` for the trip in `lane`. It is filled first if need be."""
-    line = np.uint64(destination if goals.every else lane % len(goals.reach))
+    line = unsigned(destination if goals.every else lane % len(goals.reach))
     if goals.destination[line] != destination:
-        fill_reach(world, paths, np.int64(destination), goals.reach[line])
+        fill_reach(world, paths, signed(destination), goals.reach[line])
         goals.destination[line] = destination
     return line
 

@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from ev_gym.jit import Array, rule
+from ev_gym.jit import Array, rule, unsigned
 from ev_gym.world.charging import minutes_from_empty
 from ev_gym.world.layout import World
 from ev_gym.world.traffic import SLOT_MIN
@@ -61,9 +59,9 @@ def may_charge(world: World, node: int, battery_kwh: float, level: int) -> bool:
 @rule
 def charge_clock(world: World, station: int, battery_kwh: float) -> float:
     """The minutes that a station takes from empty to `battery_kwh`."""
-    index = np.uint64(world.stations[station].segment)
+    index = unsigned(world.stations[station].segment)
     while battery_kwh > world.segments[index].end_kwh:
-        index += np.uint64(1)
+        index += unsigned(1)
     return minutes_from_empty(world.segments[index], battery_kwh)
 
 

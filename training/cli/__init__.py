@@ -12,10 +12,12 @@ from baselines import SearchBudgetError
 from ev_gym.text import plain
 from training.cli.compare import compare
 from training.cli.plan import plan
+from training.cli.scenario import check, new
+from training.cli.train import train
 from training.extras import MissingExtraError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (compare, plan):
+for command in (compare, train, plan, new, check):
     app.command()(command)
 
 

@@ -68,10 +68,11 @@ def plan(
         plain(f"{policy} drives from {ends['origin']} to {ends['destination']} on {split} day {trip['day']}"),
         end="\n\n",
     )
-    print(f"{clock(trip['clock_min'])}  {100 * trip['battery_kwh'] / env.fleet.world.capacity_kwh:3.0f}%  start")
+    print(f"{clock(trip['clock_min'])}  start with {trip['battery_kwh']:.1f} kWh")
     print(*describe(env.fleet, legs), sep="\n")
     print(
-        f"\n{'Arrived' if info['is_success'] else 'Failed'} at {clock(legs[-1].end_min)} after {info['elapsed_min']:.1f} min:"
-        f" {info['drive_min']:.1f} driving, {info['wait_min']:.1f} waiting, {info['charge_min']:.1f} charging."
+        f"\n{'Arrived' if info['is_success'] else 'Failed'} at {clock(legs[-1].end_min)}"
+        f" after {info['elapsed_min']:.1f} min: {info['drive_min']:.1f} driving,"
+        f" {info['wait_min']:.1f} waiting, {info['charge_min']:.1f} charging."
         f"\nThe optimum is {optimal_min:.1f} min."
     )

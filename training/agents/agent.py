@@ -1,0 +1,100 @@
+"""An agent's file, and the policy that it makes.
+
+The file is safetensors: the weights, and one JSON header with the format's version and the settings. It holds no
+pickle, so loading it runs no code.
+"""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.torch
+import torch
+from torch import Tensor
+
+from baselines import Entrant, Policy
+from baselines.policy import Batch
+from ev_gym.errors import ScenarioError, one_of, whole
+from ev_gym.jit import Array
+from training.agents.graph import GraphNetwork
+from training.agents.scorer import Scorer
+from training.files import write_atomically
+
+FORMAT = 1
+AGENT_FILE = "agent.safetensors"
+
+Network = Scorer | GraphNetwork
+NETWORKS: dict[str, type[Network]] = {"scorer": Scorer, "graph": GraphNetwork}
+
+
+def write_tensors(path: Path, kind: str, tensors: Mapping[str, Tensor], header: Mapping[str, Any]) -> None:
+    text = json.dumps({"format": FORMAT, "kind": kind, **header})
+    copies = {name: tensor.detach().contiguous().clone() for name, tensor in tensors.items()}
+    write_atomically(path, safetensors.torch.save(copies, {"ev_gym": text}))
+
+
+def read_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, Any]]:
+    try:
+        with safetensors.safe_open(path, "pt") as file:
+            header, names = json.loads(file.metadata()["ev_gym"]), file.keys()
+            tensors = {name: file.get_tensor(name).clone() for name in names}
+        version, found = header["format"], header["kind"]
+    except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
+        raise ScenarioError(f"{path} is not an ev-gym {kind}, or is damaged ({error}).") from error
+    if version != FORMAT:
+        raise ScenarioError(f"{path} has format {version!r}, and this ev-gym reads format {FORMAT}. Upgrade ev-gym.")
+    if found != kind:
+        raise ScenarioError(f"{path} holds an ev-gym {found}, where an ev-gym {kind} is needed.")
+    return tensors, header
+
+
+def save_agent(network: Network, path: str | Path, **notes: Any) -> None:
+    """Write an agent. `notes` are plain values, such as its recipe, that are kept in the header."""
+    name = next(name for name, kind in NETWORKS.items() if isinstance(network, kind))
+    header = {"policy": name, "width": network.actor[0].out_features, **notes}
+    write_tensors(Path(path), "agent", network.state_dict(), header)
+
+
+def load_agent(path: str | Path) -> Network:
+    """Read an agent from its file, or from the folder of its run."""
+    path = Path(path) / AGENT_FILE if Path(path).is_dir() else Path(path)
+    tensors, header = read_tensors(path, "agent")
+    try:
+        with torch.random.fork_rng():  # loading must not move the user's random numbers
+            network = NETWORKS[one_of("policy", header["policy"], NETWORKS)](whole("width", header["width"], 1, 4096))
+        network.load_state_dict(tensors)
+    except (KeyError, RuntimeError, ScenarioError) as error:
+        raise ScenarioError(f"{path} does not hold the network that it names: {error}") from error
+    if not all(tensor.isfinite().all() for tensor in tensors.values()):
+        raise ScenarioError(f"{path} has weights that are not finite. Train it again.")
+    return network.eval()
+
+
+def as_tensors(obs: Batch) -> dict[str, Tensor]:
+    return {key: torch.from_numpy(np.require(value, requirements="CW")) for key, value in obs.items()}
+
+
+class Agent(Policy):
+    """Takes the action that a network scores highest. It sees only the observation."""
+
+    def __init__(self, env: Any, network: Network) -> None:
+        super().__init__(env)
+        self.network = network
+        if network.observation == "full" and not self.fleet.full:
+            raise ScenarioError('This agent is a graph network, which needs an environment with observation="full".')
+
+    def act(self, obs: Batch, lanes: Array) -> Array:
+        with torch.no_grad():
+            scores = self.network(as_tensors(obs))[0].numpy()
+        return np.where(obs["action_mask"], scores, -np.inf).argmax(axis=1)
+
+
+def network_entrant(network: Network) -> Entrant:
+    return Entrant(lambda env, seed: Agent(env, network), network.observation, batched=True)
+
+
+def agent_entrant(path: Path) -> Entrant:
+    return network_entrant(load_agent(path))

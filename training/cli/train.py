@@ -1,0 +1,78 @@
+"""`ev-gym train`."""
+
+import dataclasses
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ev_gym import ScenarioError, load_scenario
+from ev_gym.text import plain
+from training.cli import common
+from training.extras import require
+from training.learning.recipe import ENDLESS, load_recipe
+
+
+def train(
+    scenario: Annotated[
+        str | None, typer.Argument(help="A built-in name or a scenario.toml; else the recipe's.")
+    ] = None,
+    recipe: Annotated[str | None, typer.Option(help="default, demo, graph, pretrained, or a TOML file.")] = None,
+    out: Annotated[Path | None, typer.Option(help="An empty or new folder. By default, a new one in runs/.")] = None,
+    steps: Annotated[
+        int | None, typer.Option(min=0, help="A budget of steps, in place of the recipe's budget.")
+    ] = None,
+    minutes: Annotated[float | None, typer.Option(help="A budget of time, in place of the recipe's budget.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="With a budget of steps, a seed repeats its run.")] = None,
+    algorithm: Annotated[str | None, typer.Option(help="maskable-ppo, ppo or dqn.")] = None,
+    policy: Annotated[str | None, typer.Option(help="scorer (compact observation) or graph (full).")] = None,
+    imitate: Annotated[str | None, typer.Option(help="A planner to imitate first, such as forecast.")] = None,
+    resume: Annotated[Path | None, typer.Option(help="The folder of a run to carry on.")] = None,
+    json: common.Json = False,
+) -> None:
+    """Train an agent on training days, and keep the one that does best on validation days."""
+    require("train", "Training")
+    from training.agents.agent import read_tensors
+    from training.learning import folder as folders
+    from training.learning import run
+
+    given = {"scenario": scenario, "seed": seed, "algorithm": algorithm, "policy": policy, "imitate": imitate}
+    changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    if steps is not None or minutes is not None:
+        changes |= {"steps": ENDLESS if steps is None else steps, "minutes": minutes}
+    if resume and out and out.resolve() != resume.resolve():
+        raise ScenarioError("A run is resumed in its own folder. Leave out --out.")
+    base = folders.recipe_in(resume) if resume and recipe is None else load_recipe(recipe or "default")
+    chosen = dataclasses.replace(base, **changes)
+    name = re.sub(r"[^\w-]+", "-", load_scenario(chosen.scenario).name)[:60]
+    folder = resume or out or folders.fresh_folder(Path("runs"), name)
+
+    screen, shown, told = common.console(stderr=True), 0.0, len(folders.read_progress(folder).history)
+    with common.progress_bar(f"Training in {folder}", 1.0) as advance:
+
+        def watch(done: float, progress: folders.Progress) -> None:
+            nonlocal shown, told
+            advance(done - shown)
+            for entry in progress.history[told:]:
+                screen.print(
+                    "{steps:>10,} steps {seconds:4.0f} s  validation gap {gap_percent:.2f}%, "
+                    "regret {regret_min:4.1f} min, arrived {success_rate:.1%}".format(**entry),
+                    soft_wrap=True,
+                )
+            shown, told = done, len(progress.history)
+
+        try:
+            agent = run.train(chosen, folder, resume is not None, watch)
+        except KeyboardInterrupt:
+            screen.print(plain(f"Stopped. Carry on with: ev-gym train --resume {shlex.quote(str(folder))}"))
+            raise typer.Exit(130) from None
+    best = read_tensors(agent, "agent")[1]["validation"]
+    if json:
+        history = folders.read_progress(folder).history
+        common.print_json({"format": 1, "agent": str(agent), "folder": str(folder), "best": best, "history": history})
+    else:
+        policies = shlex.quote(f"oracle,backtracking,greedy,{folder}")
+        print(plain(f"Saved {agent}, with a validation gap of {best['gap_percent']:.2f}%. Next:"))
+        print(plain(f"  ev-gym compare {shlex.quote(chosen.scenario)} --policies {policies}"))

@@ -1,0 +1,96 @@
+"""Our networks as Stable-Baselines3 policies.
+
+Each is wrapped whole as a features extractor whose output is the action scores and then the value.
+"""
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
+from stable_baselines3.common.policies import MultiInputActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.dqn.policies import MultiInputPolicy, QNetwork
+from torch import Tensor, nn
+
+from ev_gym.envs.spaces import PLACES
+from training.agents.agent import NETWORKS, Network
+
+
+class _Whole(BaseFeaturesExtractor):
+    def __init__(self, observation_space: spaces.Dict, network: str, width: int) -> None:
+        super().__init__(observation_space, spaces.flatdim(observation_space["action_mask"]) + 1)
+        self.network = NETWORKS[network](width)
+
+    def forward(self, obs: dict[str, Tensor]) -> Tensor:
+        places = {key: obs[key].argmax(dim=-1) for key in PLACES if key in obs}  # they arrive one-hot
+        scores, values = self.network(obs | places)
+        return torch.cat([scores, values[:, None]], dim=1)
+
+
+class _Columns(nn.Module):
+    def __init__(self, columns: slice) -> None:
+        super().__init__()
+        self.columns = columns
+
+    def forward(self, features: Tensor) -> Tensor:
+        return features[:, self.columns]
+
+
+class _Duelling(nn.Module):
+    def forward(self, features: Tensor) -> Tensor:
+        scores = features[:, :-1]
+        return features[:, -1:] + 0.25 * (scores - scores.amax(dim=1, keepdim=True))
+
+
+def _keywords(network: str, width: int) -> dict[str, Any]:
+    extractor = {"network": network, "width": width}
+    return {"net_arch": [], "features_extractor_class": _Whole, "features_extractor_kwargs": extractor}
+
+
+class _ActorCritic:
+    features_extractor: Any
+    default = "scorer"
+
+    def __init__(self, *args: Any, network: str | None = None, width: int = 64, **kwargs: Any) -> None:
+        super().__init__(*args, **_keywords(network or self.default, width) | {"ortho_init": False} | kwargs)
+
+    def _build(self: Any, lr_schedule: Any) -> None:
+        self._build_mlp_extractor()
+        self.action_net, self.value_net = _Columns(slice(-1)), _Columns(slice(-1, None))
+        self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
+
+    @property
+    def network(self) -> Network:
+        """The network inside, which `training.agents.agent.save_agent` takes."""
+        return self.features_extractor.network
+
+
+class ChoicePolicy(_ActorCritic, MaskableMultiInputActorCriticPolicy):
+    """The per-action scorer, for MaskablePPO."""
+
+
+class GraphPolicy(ChoicePolicy):
+    """The graph network, for MaskablePPO on the full observation."""
+
+    default = "graph"
+
+
+class PPOPolicy(_ActorCritic, MultiInputActorCriticPolicy):
+    """Either network, for PPO or A2C."""
+
+
+class DQNPolicy(MultiInputPolicy):
+    """Either network, as a duelling Q-function for DQN."""
+
+    def __init__(self, *args: Any, network: str = "scorer", width: int = 64, **kwargs: Any) -> None:
+        super().__init__(*args, **_keywords(network, width) | kwargs)
+
+    def make_q_net(self) -> QNetwork:
+        q_net = super().make_q_net()
+        q_net.q_net = nn.Sequential(_Duelling())
+        return q_net
+
+    @property
+    def network(self) -> Any:
+        return self.q_net.features_extractor.network

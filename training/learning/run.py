@@ -1,0 +1,159 @@
+"""A training run: the warm start, then reinforcement learning, with validation and checkpoints along the way."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+
+import ev_gym
+from baselines import evaluate
+from ev_gym.envs.fleet import Fleet
+from ev_gym.scenarios.builtin import BUILTIN
+from training.agents.agent import AGENT_FILE, network_entrant, read_tensors, save_agent
+from training.learning.folder import Progress, claimed, read_progress, restore, save_checkpoint
+from training.learning.imitation import imitate
+from training.learning.models import make_env, make_model
+from training.learning.recipe import ENDLESS, Recipe
+
+Watcher = Callable[[float, Progress], object]
+
+_CHECKPOINT_SECONDS = 20.0
+_WARM_SHARE = 0.5  # the most of a time budget that the warm start takes, when learning follows it
+
+
+class _Run(BaseCallback):
+    def __init__(self, recipe: Recipe, scenario: ev_gym.Scenario, folder: Path, watch: Watcher | None) -> None:
+        super().__init__()
+        self.recipe, self.scenario, self.folder, self.watch = recipe, scenario, folder, watch
+        self.progress = progress = read_progress(folder)
+        self.began, self.saved = time.monotonic() - progress.seconds, time.monotonic()
+        # A resumed run must not replay the trips that it began with.
+        self.seed = int(
+            np.random.SeedSequence([recipe.seed, progress.steps, progress.imitated]).generate_state(1)[0] >> 1
+        )
+        self.env = make_env(recipe, scenario)
+        self.learner = make_model(recipe, self.env, self.seed, lambda _: recipe.learning_rate * (1 - self.learned()))
+        self.network, self.optimizer = self.learner.policy.network, self.learner.policy.optimizer
+        self.checked_on = {key: value for key, value in recipe.env.items() if key != "days"} | {"split": "validation"}
+        self.kept_cache = Fleet(scenario, observation="compact", **self.checked_on)
+
+    def time_share(self) -> float:
+        self.progress.seconds = time.monotonic() - self.began
+        return self.progress.seconds / (60 * self.recipe.minutes) if self.recipe.minutes else 0.0
+
+    def warmed(self) -> float:
+        """The share of the warm start that is done."""
+        recipe, progress = self.recipe, self.progress
+        if recipe.imitate is None or progress.steps:
+            return 1.0
+        return min(
+            max(progress.imitated / recipe.imitate_steps, self.time_share() / (_WARM_SHARE if recipe.steps else 1)), 1.0
+        )
+
+    def learned(self) -> float:
+        """The share of the reinforcement learning that is done."""
+        warm_share = self.progress.warm_share
+        by_time = (self.time_share() - warm_share) / max(1 - warm_share, 1e-9)
+        if self.recipe.steps < ENDLESS:  # the clock only hurries a run that lags, so that others repeat exactly
+            by_time = 2 * by_time - 1
+        return min(max(self.progress.steps / self.recipe.steps, by_time), 1.0) if self.recipe.steps else 1.0
+
+    def done(self) -> float:
+        weight = 0.0 if self.recipe.imitate is None else _WARM_SHARE if self.recipe.steps else 1.0
+        return weight * self.warmed() + (1 - weight) * self.learned() * (self.warmed() == 1)
+
+    def validate(self) -> None:
+        """Measure the agent on validation days, and keep it if it is the best so far."""
+        recipe, progress, path = self.recipe, self.progress, self.folder / AGENT_FILE
+        agent = {"agent": network_entrant(self.network)}
+        result = evaluate(self.scenario, agent, recipe.validation_trips, **self.checked_on).summary()["agent"]
+        scores = {key: result[key] for key in ("gap_percent", "regret_min", "success_rate")}
+        entry = {"steps": progress.imitated + progress.steps, "seconds": round(progress.seconds, 1), **scores}
+        progress.history.append(entry)
+        best = read_tensors(path, "agent")[1]["validation"]["gap_percent"] if path.exists() else math.inf
+        if scores["gap_percent"] <= best:
+            made_by = dataclasses.asdict(recipe) | {"scenario": self.scenario.name}
+            save_agent(self.network, path, recipe=made_by, validation=entry, ev_gym=ev_gym.__version__)
+        for key, value in scores.items():
+            self.learner.logger.record(f"validation/{key}", value)
+        self.learner.logger.dump(entry["steps"])
+
+    def attend(self) -> None:
+        """Validate, save and report, as each falls due."""
+        progress, done = self.progress, self.done()
+        due = len(progress.history) < int(done * self.recipe.validations) and done < 1
+        if due or progress.finished:
+            self.validate()
+        if due or progress.finished or time.monotonic() - self.saved > _CHECKPOINT_SECONDS:
+            save_checkpoint(self.folder, self.network, self.optimizer, progress)
+            self.saved = time.monotonic()
+        if self.watch:
+            self.watch(done, progress)
+
+    def imitated(self, steps: int) -> float:
+        self.progress.imitated += steps
+        self.attend()
+        return self.warmed()
+
+    def _on_rollout_start(self) -> None:
+        self.attend()
+
+    def _on_step(self) -> bool:
+        self.progress.steps += self.recipe.envs
+        return self.learned() < 1
+
+    def go(self) -> None:
+        recipe, progress, learner = self.recipe, self.progress, self.learner
+        restore(self.folder, self.network, self.optimizer)
+        logs: Any = TensorBoardOutputFormat(str(self.folder / "tensorboard"))
+        learner.set_logger(Logger(None, [logs]))
+        try:
+            if recipe.imitate and self.warmed() < 1:
+                imitate(
+                    self.network,
+                    self.optimizer,
+                    self.env,
+                    recipe.imitate,
+                    recipe.learning_rate,
+                    self.seed,
+                    self.imitated,
+                )
+                progress.warm_share = self.time_share()
+            if recipe.algorithm == "dqn":
+                learner.q_net_target.load_state_dict(learner.q_net.state_dict())
+            if self.learned() < 1:
+                learner.num_timesteps = progress.imitated + progress.steps
+                learner.learn(
+                    ENDLESS, self, reset_num_timesteps=False, log_interval=2000 if recipe.algorithm == "dqn" else 1
+                )
+            progress.finished = True
+            self.attend()
+        finally:
+            logs.close()
+
+
+def train(recipe: Recipe, folder: str | Path, resume: bool = False, watch: Watcher | None = None) -> Path:
+    """Train into `folder`, and return the path of the agent that did best on validation days.
+
+    A folder that is in use is refused, unless `resume` carries on its run. `watch(share done, progress)` is called
+    often.
+    """
+    folder, scenario, threads = Path(folder), ev_gym.load_scenario(recipe.scenario), torch.get_num_threads()
+    if recipe.scenario not in BUILTIN:  # so that the run can be resumed from any folder
+        recipe = dataclasses.replace(recipe, scenario=str(Path(recipe.scenario).resolve()))
+    torch.set_num_threads(recipe.threads)
+    try:
+        run = _Run(recipe, scenario, folder, watch)  # first, so that a bad recipe leaves no folder behind
+        with claimed(folder, recipe, scenario, resume):
+            if not run.progress.finished:
+                run.go()
+    finally:
+        torch.set_num_threads(threads)
+    return folder / AGENT_FILE
