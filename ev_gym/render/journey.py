@@ -33,6 +33,8 @@ class Journey:
         self.end_min = self.legs[-1].end_min if self.legs else self.depart_min
         self.nodes = [self.origin, *(leg.to_node for leg in self.legs if leg.to_node != leg.from_node)]
         self.state = self._state(float(start["deadline_min"][0]))
+        self.failed = self.state in ("stranded", "out of time")
+        self.over = self.failed or self.state == "arrived"
 
     def _state(self, deadline_min: float) -> str:
         if not self.legs:

@@ -10,14 +10,17 @@ import typer
 import ev_gym
 from baselines import SearchBudgetError
 from ev_gym.text import plain
+from training.cli.collect import collect
 from training.cli.compare import compare
 from training.cli.plan import plan
+from training.cli.reproduce import reproduce
 from training.cli.scenario import check, new
+from training.cli.sweep import sweep
 from training.cli.train import train
 from training.extras import MissingExtraError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (compare, train, plan, new, check):
+for command in (compare, train, plan, new, check, reproduce, sweep, collect):
     app.command()(command)
 
 

@@ -125,8 +125,8 @@ def _figure(label: str, journey: Journey, colour: str, both: tuple[Journey, Jour
     )
     caption = tag(
         "figcaption",
-        tag("strong", tag("bdi", label)),
-        f": {journey.end_min - journey.depart_min:,.1f} min",
+        tag("strong", tag("bdi", label), ": "),
+        f"{journey.end_min - journey.depart_min:,.1f} min",
         bar(pieces, max(each.end_min for each in both) - journey.depart_min),
         tag("ol", listed),
         f"and {counted(len(stops) - _LISTED_STOPS, 'more stop')}" if len(stops) > _LISTED_STOPS else "",

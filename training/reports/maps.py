@@ -49,18 +49,19 @@ def route_map(journey: Journey, colour: str, beside: Sequence[Journey]) -> Marku
 
     def pin(point: Array, sign: str, fill: str, title: str) -> Markup:
         x, y = point * _UNITS
-        disc = tag("circle", tag("title", title), r=9, fill=fill)
+        disc = tag("circle", tag("title", title), r=6 + 3 * len(sign), fill=fill)
         return tag("g", disc, tag("text", sign), class_="pin", transform=f"translate({x:.0f} {y:.0f}) scale({pixel:g})")
 
     names, stops = network.node_ids, {node: order for order, node in reversed(list(enumerate(end.stops, 1)))}
+    signs = {node: "S" * (node == journey.origin) + str(order) for node, order in stops.items()}
     marks = [
         tag("use", href="#roads"),
         tag("path", d=_path(end.track), data_route="", **_stroke(colour, 3.5)),
         pin(xy[journey.origin], "S", INK, f"Start: {names[journey.origin]}"),
         pin(xy[journey.destination], "D", INK, f"Destination: {names[journey.destination]}"),
-        *(pin(xy[node], str(order), GOOD, f"Stop at {names[node]}") for node, order in stops.items()),
+        *(pin(xy[node], sign, GOOD, f"Stop at {names[node]}") for node, sign in signs.items()),
     ]
-    if journey.state != "arrived":
+    if journey.failed:
         marks.append(pin(end.track[-1], "!", BAD, journey.state))
     box = " ".join(f"{value:g}" for value in (*corner, *sides))
     label = f"The route from {names[journey.origin]} to {names[journey.destination]}"

@@ -1,0 +1,79 @@
+"""Backtracking and greedy on one trip, side by side and on one clock: `python -m training.reports.animation`."""
+
+import io
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+from PIL import Image, ImageColor
+
+from baselines import Comparison, evaluate
+from ev_gym.jit import Array
+from ev_gym.render import palette
+from ev_gym.render.frame import Panel, key
+from training.files import write_atomically
+from training.reports.replay import Replay
+
+RIVALS = ("backtracking", "greedy")
+
+_PANEL = 432
+_FRAME_MS, _FIRST_MS, _LAST_MS = 140, 900, 3000
+
+
+def lead_min(comparison: Comparison) -> Array:
+    """By how much backtracking beat greedy on each trip."""
+    return comparison.outcomes["greedy"]["total_min"] - comparison.outcomes["backtracking"]["total_min"]
+
+
+def typical_trip(comparison: Comparison) -> int:
+    """The trip on which backtracking's lead is nearest to its mean over all trips, ties and losses included."""
+    leads = lead_min(comparison)
+    return int(np.abs(leads - leads.mean()).argmin())
+
+
+def _colours() -> Image.Image:
+    """Each colour of the palette in steps to white. One small table for all frames keeps the file small."""
+    names = (palette.INK, palette.MUTED, palette.ROUTE, palette.GOOD, palette.BAD, *palette.HEAT)
+    full = np.array([ImageColor.getrgb(name) for name in names])
+    steps = np.concatenate([[[255, 255, 255]], *(255 + share * (full - 255) for share in (1, 0.75, 0.5, 0.25))])
+    table = Image.new("P", (1, 1))
+    table.putpalette(steps.astype(np.uint8).tobytes())
+    return table
+
+
+def race(comparison: Comparison, trip: int, frames: int) -> bytes:
+    """A GIF of that trip, from the departure until both have ended."""
+    replay, panel, colours = Replay(comparison), Panel(comparison.scenario, _PANEL, 384), _colours()
+    journeys = {name: replay.journey(trip, name) for name in RIVALS}
+    images = []
+    for clock_min in np.linspace(
+        comparison.trips["depart_min"][trip], max(j.end_min for j in journeys.values()), frames
+    ):
+        panels = np.hstack([panel.paint(journey, clock_min, name) for name, journey in journeys.items()])
+        panels[8:-8, _PANEL] = ImageColor.getrgb(palette.FAINT)
+        image = Image.fromarray(np.vstack([panels, key(2 * _PANEL)]))
+        images.append(image.quantize(palette=colours, dither=Image.Dither.NONE))
+    file, durations = io.BytesIO(), [_FIRST_MS, *[_FRAME_MS] * (frames - 2), _LAST_MS]
+    images[0].save(file, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0, optimize=True)
+    return file.getvalue()
+
+
+def main(
+    output: Path = Path("docs/images/race.gif"),
+    episodes: Annotated[int, typer.Option(min=1, help="The test trips of `town` to choose from.")] = 500,
+    frames: Annotated[int, typer.Option(min=2)] = 60,
+) -> None:
+    """Animate the trip on which backtracking's lead over greedy is nearest to its mean."""
+    comparison = evaluate("town", RIVALS, episodes)
+    trip, leads = typical_trip(comparison), lead_min(comparison)
+    write_atomically(output, race(comparison, trip, frames))
+    print(
+        f"Wrote {output}: test trip {trip}, where backtracking leads by {leads[trip]:.1f} min.\n"
+        f"Over {episodes} trips it leads by {leads.mean():.1f} min on average, and by {np.median(leads):.1f} at the "
+        f"median. It wins {(leads > 1e-6).mean():.0%} and loses {(leads < -1e-6).mean():.0%}."
+    )
+
+
+if __name__ == "__main__":
+    typer.run(main)

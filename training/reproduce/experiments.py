@@ -1,0 +1,108 @@
+"""The paper's two examples, measured on the `paper` scenario."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from baselines import Comparison, Estimate, evaluate
+from baselines.comparison import estimate
+from ev_gym import Scenario, load_scenario
+from ev_gym.jit import Array
+from ev_gym.scenarios.model import model_of
+from ev_gym.sensing.completion import METHODS, complete_window
+from ev_gym.sensing.reports import WINDOW
+from ev_gym.world.traffic import SLOT_MIN
+
+TRIPS = 2000
+PARTICIPATION = 0.5
+PARTICIPATIONS = (0.1, 0.25, PARTICIPATION, 0.75, 0.85, 1.0)
+RUNS = len(PARTICIPATIONS) + 3  # each reports `trips` units of progress
+
+SCHEMES = {
+    "scheme 1": "backtracking, no sensing",
+    "scheme 2": "backtracking, crowd sensing",
+    "scheme 3": "greedy, crowd sensing",
+}
+ERRORS = np.dtype(  # of one completed window, in percent
+    [
+        ("matrix", "f8", WINDOW),  # by slot: the summed absolute error over the summed true minutes
+        ("roads", "f8", WINDOW),  # the same, without the stations' rows
+        ("mean_cell", "f8"),  # the mean relative error of the hidden road cells
+        ("worst_cell", "f8"),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """Every comparison but `training` holds the same test trips, and `errors` a window before each of them."""
+
+    scenario: Scenario
+    seed: int
+    errors: dict[str, Array]  # by method
+    unsensed: Comparison
+    sensed: dict[float, Comparison]  # by participation
+    training: Comparison
+
+    def scheme(self, name: str) -> tuple[Comparison, str]:
+        """The comparison that holds a scheme, and its policy there."""
+        comparison = self.unsensed if name == "scheme 1" else self.sensed[PARTICIPATION]
+        return comparison, "greedy" if name == "scheme 3" else "backtracking"
+
+    def scheme_h(self, name: str, part: str = "total") -> Array:
+        comparison, policy = self.scheme(name)
+        return comparison.outcomes[policy][f"{part}_min"] / 60
+
+    def total_h(self, policy: str, participation: float) -> Array:
+        return self.sensed[participation].outcomes[policy]["total_min"] / 60
+
+    def worst_slot(self, method: str, rows: str = "matrix") -> Array:
+        return self.errors[method][rows].max(axis=1)
+
+    def mean(self, values: Array) -> Estimate:
+        """The mean and interval of one value per test trip."""
+        return self.unsensed.estimate(values)
+
+
+def percent_of(change: Array, base: Array, days: Array) -> Estimate:
+    """100 x mean(change) / mean(base) for paired values, with an interval by the delta method."""
+    ratio = change.mean() / base.mean()
+    return estimate(100 * (ratio + (change - ratio * base) / base.mean()), days)
+
+
+def window_errors(filled: Array, true: Array, hidden: Array, roads: int) -> tuple[Array, Array, float, float]:
+    """The fields of ERRORS."""
+    error = 100 * np.abs(filled - true)
+    cells = (error[:roads] / true[:roads])[hidden[:roads]]
+    by_slot = error.sum(axis=0) / true.sum(axis=0)
+    return by_slot, error[:roads].sum(axis=0) / true[:roads].sum(axis=0), cells.mean(), cells.max()
+
+
+def completion_errors(scenario: Scenario, trips: Array, seed: int) -> dict[str, Array]:
+    """Example 1: hide half of the true matrix of the two hours before each trip, and let each method fill it."""
+    model, random = model_of(scenario), np.random.default_rng(seed)
+    roads, errors = model.world.roads, {method: np.zeros(len(trips), ERRORS) for method in METHODS}
+    for index, trip in enumerate(trips):
+        stop = max(int(trip["depart_min"] // SLOT_MIN), WINDOW)
+        true = model.true_day("test", int(trip["day"]))[:, stop - WINDOW : stop]
+        hidden = random.random(true.shape) >= PARTICIPATION
+        reports = np.ascontiguousarray(np.where(hidden, np.nan, true))
+        for method in METHODS:
+            filled = complete_window(reports, model.free_min, roads, method, exact=True)
+            errors[method][index] = window_errors(filled, true, hidden, roads)
+    return errors
+
+
+def measure(trips: int = TRIPS, seed: int = 0, progress: Callable[[int], object] = int) -> Measurements:
+    """Run both examples. A seed draws the same trips whatever is sensed, so all differences are paired."""
+    scenario = load_scenario("paper")
+    unsensed = evaluate(scenario, ["backtracking", "oracle"], trips, seed, progress=progress, sensing="none")
+    errors = completion_errors(scenario, unsensed.trips, seed)
+    progress(trips)
+    sensed = {
+        share: evaluate(scenario, ["backtracking", "greedy"], trips, seed, progress=progress, participation=share)
+        for share in PARTICIPATIONS
+    }
+    training = evaluate(scenario, ["backtracking"], trips, seed, split="train", progress=progress)
+    return Measurements(scenario, seed, errors, unsensed, sensed, training)
