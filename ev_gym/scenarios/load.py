@@ -19,6 +19,7 @@ from ev_gym.scenarios.parts import (
 from ev_gym.scenarios.readers.files import counted, quote
 from ev_gym.scenarios.scenario import Scenario, Sensing, Trips
 from ev_gym.scenarios.settings import parse_settings
+from ev_gym.sensing.completion import METHODS
 from ev_gym.world.network import Network
 from ev_gym.world.vehicle import Station
 
@@ -54,9 +55,9 @@ def read_scenario(path: Path, text: str | None = None) -> Scenario:
     sections = parse_settings(path, notes, text)
     with sections["trips"].blamed():
         trips = Trips(**sections["trips"].values)
-    sections["sensing"].text("completer")
+    completer = sections["sensing"].choice("completer", METHODS)
     with sections["sensing"].blamed():
-        sensing = Sensing(**sections["sensing"].values)
+        sensing = Sensing(**sections["sensing"].pick(("participation", "noise")), completer=completer)
     network = load_network(sections["network"], notes)
     stations = load_stations(sections["stations"], network, notes)
     notes += remarks(network, stations)

@@ -86,7 +86,7 @@ def load_stations(section: Section, network: Network, notes: list[str]) -> list[
         notes.extend(found.notes(path.name))
         if not entries:
             raise ScenarioError(f"{path} has no usable station. {' '.join(found.notes(path.name))} Use another list.")
-    strong = [entry for entry in entries if entry.power_kw >= least_kw]
+    strong: list[Any] = [entry for entry in entries if entry.power_kw >= least_kw]
     if len(strong) < len(entries):
         if not strong:
             most = max(entry.power_kw for entry in entries)

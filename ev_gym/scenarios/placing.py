@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ev_gym.errors import ScenarioError, whole
+from ev_gym.jit import Array
 from ev_gym.scenarios.geography import on_globe
 from ev_gym.scenarios.readers.files import counted
 from ev_gym.scenarios.readers.sites import Site, pool_plugs
@@ -21,22 +23,28 @@ def default_count(network: Network) -> int:
     return min(size, max(2, round(size**0.5 / 2)))
 
 
+def core_graph(network: Network, road_cost: Array) -> tuple[Array, Any]:
+    """The network's core, and a sparse matrix of the cheapest road from each of its nodes to each other."""
+    from scipy.sparse import csr_array
+
+    core, size = network.core(), len(network.node_ids)
+    cost = road_cost[network.road] + 1e-9  # SciPy reads 0 as no road
+    by_cost = np.argsort(cost, kind="stable")
+    pairs = network.tail.astype(np.int64) * size + network.head
+    links = by_cost[np.unique(pairs[by_cost], return_index=True)[1]]
+    return core, csr_array((cost[links], (network.tail[links], network.head[links])), shape=(size, size))[core][:, core]
+
+
 def spread_nodes(network: Network, count: int) -> list[str]:
     """`count` nodes of the network's core, far apart by road. It needs no coordinates and draws nothing.
 
     Each is the node farthest from those before it, the outermost tenth aside: the very farthest are dead ends.
     """
-    from scipy.sparse import csgraph, csr_array
+    from scipy.sparse import csgraph
 
-    core = network.core()
+    core, graph = core_graph(network, network.length_km)
     if whole("count", count, 0, MAX_PLACED) > len(core):
         raise ScenarioError(f"count = {count}, but only {len(core):,} nodes can all be driven between. Lower it.")
-    size = len(network.node_ids)
-    by_length = np.argsort(network.length_km[network.road], kind="stable")
-    pairs = network.tail.astype(np.int64) * size + network.head
-    links = by_length[np.unique(pairs[by_length], return_index=True)[1]]  # the shortest of parallel roads
-    km = network.length_km[network.road[links]] + 1e-6  # SciPy reads 0 as no road
-    graph = csr_array((km, (network.tail[links], network.head[links])), shape=(size, size))[core][:, core]
     graph = graph.maximum(graph.T)
 
     chosen: list[int] = []
@@ -69,7 +77,7 @@ def match_sites(
     points = on_globe(np.array([(site.longitude, site.latitude) for site in sites]))
     distance_km, nearest = KDTree(on_globe(network.xy[core])).query(points)
     at_node: dict[str, list[Site]] = defaultdict(list)
-    for at in np.flatnonzero(distance_km <= max_distance_km):
+    for at in np.flatnonzero(distance_km <= max_distance_km).tolist():
         at_node[network.node_ids[core[nearest[at]]]].append(sites[at])
     if not at_node:
         raise ScenarioError(

@@ -1,5 +1,6 @@
 """The keys of scenario.toml: which exist, and what kind of value each takes."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Iterator
@@ -83,6 +84,8 @@ class Section:
         name = self.text(key)
         if not name:
             raise self.fault(f'{key} is missing. Add {key} = "..." with a path relative to this file.')
+        if os.path.exists(self.source.parent / name):  # noqa: PTH110 (pathlib's raises on a name that is too long)
+            return self.source.parent / name
         if re.search(r"[\x00-\x1f]", name):
             raise self.fault(f"{key} = {quote(name)} holds an escape. Write the path with / in place of \\.")
         name = name.strip().replace("\\", "/")

@@ -4,11 +4,12 @@ import codecs
 import json
 import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from ev_gym import limits
 from ev_gym.errors import ScenarioError, suggest
@@ -54,19 +55,28 @@ def quote(value: object) -> str:
     return text if len(text) <= 70 else text[:66] + "..."
 
 
+def respell(names: Sequence[str], known: Collection[str]) -> list[str]:
+    """`names` as `known` stores them, where they look the same: a Mac may save `ö` as `o` and an accent."""
+    forms = {normalize("NFKC", name): name for name in known if not name.isascii()}
+    return [name if name in known else forms.get(normalize("NFKC", name), normalize("NFKC", name)) for name in names]
+
+
 def counted(count: int, one: str, many: str = "") -> str:
     """`1 road`, `1,200 roads`."""
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
-def read_text(path: Path, reading: Reading, max_bytes: int | None = None) -> str:
-    """A file's text, however it was saved, with `\\n` ending its lines."""
+def read_text(path: Path, reading: Reading, max_bytes: int | None = None, *, exact: bool = True) -> str:
+    """A file's text, however it was saved, with `\\n` ending its lines.
+
+    Where no name in the file matters, `exact=False` reads it even if its code page cannot be told.
+    """
     data = _read_bytes(path, max_bytes or limits.MAX_FILE_BYTES)
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
             raise ScenarioError(f"{path} is {what}.")
     with blame(path):
-        text = _decode(data, path.name, reading)
+        text = _decode(data, path.name, reading, exact)
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise ScenarioError(f"{path} is not text, or is damaged: it holds zero bytes. Save it again as UTF-8.")
@@ -83,7 +93,7 @@ def parse_json(path: Path, text: str) -> Any:
         except json.JSONDecodeError as error:
             if error.msg != "Extra data" or "\n" in text[: error.pos].strip():
                 raise
-            return json.loads("[" + re.sub(r"\}(\s*\n\s*)\{", r"},\1{", text) + "]")
+            return json.loads("[" + re.sub(r"\}([ \t]*\n\s*)\{", r"},\1{", text) + "]")
     except json.JSONDecodeError as error:
         raise ScenarioError(
             f"{path}, line {error.lineno}: this is not valid JSON ({error.msg}). "
@@ -93,9 +103,9 @@ def parse_json(path: Path, text: str) -> Any:
         raise ScenarioError(f"{path} nests too deeply or holds an enormous number. Download it again.") from None
 
 
-def is_json(text: str) -> bool:
-    """Whether a file's text opens as a JSON object, or a list of them."""
-    return re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', text) is not None
+def is_json(path: Path, text: str) -> bool:
+    """Whether a file is named as JSON, or opens as an object or a list of them."""
+    return path.suffix.lower() in (".json", ".geojson") or re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', text) is not None
 
 
 def dig(value: Any, *keys: str) -> Any:
@@ -147,7 +157,7 @@ def _other_names(path: Path) -> str:
     return suggest(path.name, names) if names else "Its folder is empty."
 
 
-def _decode(data: bytes, name: str, reading: Reading) -> str:
+def _decode(data: bytes, name: str, reading: Reading, exact: bool) -> str:
     encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), reading.encoding)
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) // 5:
@@ -155,9 +165,17 @@ def _decode(data: bytes, name: str, reading: Reading) -> str:
     if encoding is None:
         try:
             return data.decode()
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
             declared = re.match(rb"\s*<\?xml[^>]*encoding=.(?!(?i:utf))([\w-]+)", head)
             encoding = declared[1].decode() if declared else guess_code_page(data)
+            if encoding is None and not exact:
+                return data.decode(errors="replace")
+            if encoding is None:
+                line = data.count(b"\n", 0, error.start) + 1
+                raise ScenarioError(
+                    f"line {line} is not UTF-8, and the file's code page cannot be told. "
+                    'Save it as UTF-8, or name its code page, as in encoding = "cp1251".'
+                ) from None
             reading.notes.append(f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, set encoding.")
     try:
         return data.decode(encoding)

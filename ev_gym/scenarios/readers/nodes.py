@@ -19,6 +19,7 @@ from ev_gym.scenarios.readers.files import (
     parse_json,
     quote,
     read_text,
+    respell,
 )
 from ev_gym.scenarios.readers.stations import LATITUDE, LONGITUDE
 from ev_gym.scenarios.readers.table import read_table
@@ -30,8 +31,8 @@ _Point = tuple[str, str, Any, Any]  # where it stands in the file, node, x, y
 
 def read_nodes(path: Path, network: Network, crs: str | None, reading: Reading) -> Network:
     """The network with the file's coordinates. Nodes that no road touches are passed over."""
-    text = read_text(path, reading)
-    if is_json(text):
+    text = read_text(path, reading, exact=path.suffix.lower() != ".tntp")
+    if is_json(path, text):
         value = parse_json(path, text)
         points = list(_geojson(path, value))
         stated = dig(value, "crs", "properties", "name")
@@ -52,7 +53,8 @@ def read_nodes(path: Path, network: Network, crs: str | None, reading: Reading) 
 
     xy = np.full((len(network.node_ids), 2), np.nan)
     seen: dict[str, str] = {}
-    for where, node, *pair in points:
+    names = respell([point[1] for point in points], network.node_index)
+    for (where, _, *pair), node in zip(points, names, strict=True):
         with blame(f"{path}, {where}"):
             if seen.setdefault(node, where) != where:
                 raise ScenarioError(f"node {quote(node)} was already placed at {seen[node]}. Keep one.")

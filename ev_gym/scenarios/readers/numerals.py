@@ -2,6 +2,7 @@
 
 import math
 import re
+from unicodedata import normalize
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "#nv", "nan", "null", "none", "-", "--", "\u2013", "\u2014", "\\n"})
 """What people put in a numeric cell that has no value."""
@@ -10,9 +11,9 @@ _TRUE = "true t yes y 1 1.0 on x \u2713 wahr ja j vrai oui verdadero si sí sì 
 _FALSE = "false f no n 0 0.0 off falsch nein faux non falso não onwaar nee falskt fałsz"
 _FLAGS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(["", *_FALSE.split()], False)
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '\u2019\xa0\u202f])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _SURE = {
     mark: re.compile(rf"(?m)^[+-]?(?:\d+[{mark}](?:\d\d?|\d{{4,}})|(?:0|\d{{4,}}|\d+[{other}]\d{{3}})[{mark}]\d+)$")
     for mark, other in (".,", ",.")
@@ -36,7 +37,7 @@ def decimal_mark(lines: str) -> str | None:
 
 def parse_number(cell: str, mark: str | None, separator: str = ",") -> float:
     """A cell's number, or NaN. `mark` is the decimal mark, if known; it settles cells such as 1.234 and 1,234."""
-    cell = cell.replace("\u2212", "-").removeprefix("'")
+    cell = normalize("NFKC", cell).replace("\u2212", "-").removeprefix("'")
     if either := _EITHER.fullmatch(cell):
         usual = "," if separator == ";" else "."
         if mark is None and either[1] != usual:

@@ -12,6 +12,8 @@ LEVEL_KW = {"Level 1": 1.9, "Level 2": 7.2, "DC fast": 50.0}
 
 MAX_KW = 1e5
 MAX_PLUGS = 10_000
+NO_PLACE = "with no usable coordinates"
+NO_PLUG = "with no usable plug"
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,9 @@ class SiteList:
     def add(self, latitude: float, longitude: float, power_kw: float, plugs: float, name: str, *assumed: str) -> None:
         """Keep an entry, if it can be placed and can charge."""
         if not (abs(latitude) <= 90 and abs(longitude) <= 180) or latitude == longitude == 0:
-            self.dropped["with no usable coordinates"] += 1
+            self.dropped[NO_PLACE] += 1
         elif not (0 < power_kw <= MAX_KW and 1 <= plugs <= MAX_PLUGS):
-            self.dropped["with no usable plug"] += 1
+            self.dropped[NO_PLUG] += 1
         else:
             self.sites.append(Site(float(latitude), float(longitude), float(power_kw), int(plugs), name))
             self.assumed.update(filter(None, assumed))

@@ -1,6 +1,7 @@
 """Station lists: by node, or by coordinates from the AFDC, the Bundesnetzagentur, Open Charge Map or any table."""
 
 import re
+import warnings
 from os import PathLike
 from pathlib import Path
 
@@ -8,9 +9,9 @@ import numpy as np
 
 from ev_gym.errors import ScenarioError
 from ev_gym.jit import Array
-from ev_gym.scenarios.readers.files import Reading, blame, is_json, parse_json, quote, read_text
+from ev_gym.scenarios.readers.files import Reading, blame, is_json, parse_json, quote, read_text, respell
 from ev_gym.scenarios.readers.open_charge_map import read_open_charge_map
-from ev_gym.scenarios.readers.sites import LEVEL_KW, MAX_KW, MAX_PLUGS, Site, SiteList
+from ev_gym.scenarios.readers.sites import LEVEL_KW, MAX_KW, MAX_PLUGS, NO_PLACE, NO_PLUG, Site, SiteList
 from ev_gym.scenarios.readers.table import Table, key, read_table
 from ev_gym.world.network import Network
 from ev_gym.world.vehicle import Station
@@ -33,10 +34,13 @@ def read_stations(path: str | PathLike[str], *, encoding: str | None = None, dec
     """A record with `latitude`, `longitude`, `power_kw` and `plugs` for each public, electric, in-service entry.
 
     The format is recognised from the content. Give `encoding` or `decimal` only if an error asks for it.
+    Warns of entries left out for want of coordinates or of a plug.
     """
     found = open_stations(Path(path), Reading(encoding, decimal))
     if isinstance(found, Table):
         raise found.fault(None, "the stations have no latitude and longitude. Name this file in a scenario.toml.")
+    if unusable := [f"{count:,} {why}" for why, count in found.dropped.items() if why in (NO_PLACE, NO_PLUG)]:
+        warnings.warn(f"{path}: left out entries, {' and '.join(unusable)}.", stacklevel=2)
     return found.sites
 
 
@@ -47,11 +51,13 @@ def open_stations(
 
     `power_kw` and `plugs` stand in where a plain table gives none.
     """
-    text = read_text(path, reading)
-    if is_json(text):
+    text = read_text(path, reading, exact=False)
+    if is_json(path, text):
         return read_open_charge_map(path, parse_json(path, text))
     table = read_table(path, (*NODE_COLUMNS[:2], *LATITUDE, *LONGITUDE, *_POWER, *_PLUGS), reading, text=text)
     if table.find("node") is not None and (by_node or table.find(*LATITUDE) is None):
+        if "\ufffd" in text:
+            read_text(path, reading)  # node ids must be exact, so this asks for the code page
         return table
     if table.find(*LATITUDE) is None:
         raise table.fault(None, f"stations need a column node, or latitude and longitude, not {quote(table.header)}.")
@@ -65,7 +71,7 @@ def open_stations(
 def stations_by_node(table: Table, network: Network, power_kw: float | None, plugs: int | None) -> list[Station]:
     """The stations of a `node, power_kw` table, in its order."""
     table.allow_only((*NODE_COLUMNS, "id", *LATITUDE[:2], *LONGITUDE[:4]))
-    nodes = table.text(table.need("node"), required=True)
+    nodes = respell(table.text(table.need("node"), required=True), network.node_index)
     table.distinct(nodes, "the node", "Keep one row, and add up the plugs.")
     power_column = table.need("power_kw") if power_kw is None else table.find("power_kw")
     powers = np.nan_to_num(table.numbers(power_column, high=MAX_KW, required=power_kw is None), nan=power_kw or 0)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -26,7 +27,7 @@ _REMARKS = re.compile(r"(name|street|label|notes?|comments?|remarks?|description
 
 def key(name: str) -> str:
     """A column's name without case, spaces or punctuation: `Length (km)` and `length_km` are the same."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return re.sub(r"[\W_]+", "", normalize("NFKC", name).casefold())
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class Table:
     def find(self, *names: str) -> int | None:
         """The position of the first of `names` that the table has."""
         for name in map(key, names):
+            if name in map(key, self.reading.ignore_columns):
+                continue
             if self._keys.count(name) > 1:
                 raise self.fault(None, f"two columns are named {self.header[self._keys.index(name)]!r}. Keep one.")
             if name in self._keys:
@@ -167,7 +170,7 @@ def read_table(
     table = Table(path, header, header_line, [], [], separator, reading)
     width, last_width = len(header), 0
     for line, cells in records:
-        if cells[:width] == header or (cells[0].startswith("#") and not any(cells[1:2])):
+        if cells[:width] == header or _is_comment(cells, width):
             continue
         if any(cells[width:]):
             raise ScenarioError(
@@ -194,7 +197,7 @@ def _find_header(text: str, is_known: Callable[[str], bool]) -> tuple[str, int]:
                 cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
             except csv.Error:
                 continue
-            if (score := sum(map(is_known, cells))) > best[0]:
+            if (score := sum(map(is_known, set(cells)))) > best[0]:
                 best = (score, separator, at)
     return best[1:]
 
@@ -219,6 +222,10 @@ def _records(path: Path, text: str, separator: str, skipped: int) -> Iterator[tu
     raise ScenarioError(
         f"{path}, line {line}: a quote is never closed. Close it or, if cut short, save the file again."
     )
+
+
+def _is_comment(cells: list[str], width: int) -> bool:
+    return cells[0].startswith("#") and (not any(cells[1:]) or (cells[0].startswith("# ") and len(cells) < width))
 
 
 def _is_footnote(cells: list[str]) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from ev_gym import limits
 from ev_gym.errors import suggest
 from ev_gym.jit import Array
-from ev_gym.scenarios.readers.files import Reading, blame, counted, quote
+from ev_gym.scenarios.readers.files import Reading, blame, counted, quote, respell
 from ev_gym.scenarios.readers.slots import Calendar, by_minute, by_timestamp
 from ev_gym.scenarios.readers.table import Table, key, read_table
 from ev_gym.world.network import Network
@@ -55,8 +55,8 @@ def read_times(
     if gaps := int(np.isnan(values).sum()) - len(values) * (len(rows) - len(columns)):
         reading.notes.append(f"Filled {counted(gaps, 'empty cell')} with the value before, or with free flow.")
 
-    if (column := table.find(*_MINUTE)) is not None and table.find(*_STAMP[:3]) is None:
-        return by_minute(table, table.numbers(column, required=True), values, free_flow, calendar)
+    if (minute := table.find(*_MINUTE)) is not None and table.find(*_STAMP[:3]) is None:
+        return by_minute(table, table.numbers(minute, required=True), values, free_flow, calendar)
     return by_timestamp(table, _stamps(table), values, free_flow, calendar)
 
 
@@ -80,7 +80,7 @@ def _columns(table: Table, rows: dict[str, int], network: Network) -> dict[int, 
         folded.setdefault(name.casefold(), []).append(name)
     loops = {f"road:{node}-{node}" for node in network.node_ids}
     columns: dict[int, int] = {}
-    for column, header in enumerate(table.header):
+    for column, header in enumerate(respell(table.header, rows)):
         prefixed = _PREFIX.fullmatch(header)
         name = f"{prefixed[1].lower()}:{prefixed[2]}" if prefixed else f"road:{header}"
         if name not in rows and len(folded.get(name.casefold(), ())) == 1:

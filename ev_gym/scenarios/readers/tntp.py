@@ -23,7 +23,7 @@ _METADATA = re.compile(r"(?m)^[ \t]*<([^<>\n]+)>(.*)")
 
 def read_tntp(path: Path, length_unit: str, time_unit: str, reading: Reading, flows: Path | None = None) -> Network:
     """Read a `_net.tntp` file. Each link is a one-way road; a flow file gives each its rush-hour delay."""
-    text = read_text(path, reading)
+    text = read_text(path, reading, exact=False)
     metadata = {" ".join(name.upper().split()): value for name, value in _METADATA.findall(text)}
     promised, first_through = (_count(path, metadata, name) for name in ("NUMBER OF LINKS", "FIRST THRU NODE"))
     with blame(path):
@@ -104,7 +104,7 @@ def _count(path: Path, metadata: dict[str, str], name: str) -> int | None:
 
 def _peak_delay(path: Path, links: Array, reading: Reading) -> Array:
     """Each link's b x (volume / capacity) ^ power. The file's cost is not used: it may include tolls and distance."""
-    text = read_text(path, reading)
+    text = read_text(path, reading, exact=False)
     waiting: dict[tuple[float, float], list[int]] = defaultdict(list)
     for at, (tail, head) in enumerate(links[:, :2].tolist()):
         waiting[tail, head].append(at)

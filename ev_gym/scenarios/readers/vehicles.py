@@ -87,7 +87,7 @@ def _names(records: list[Any]) -> list[str]:
     names: dict[str, None] = {}
     for name, record in zip(plain, records, strict=True):
         if uses[name] > 1 and (year := dig(record, "release_year")):
-            name = f"{name} ({year})"
+            name = f"{name} ({str(year).removesuffix('.0')})"
         base, repeat = name, 1
         while name in names:
             repeat += 1

@@ -1,0 +1,101 @@
+"""Writing a commented scenario.toml."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ev_gym.errors import ScenarioError
+from ev_gym.scenarios.presets import PRESETS
+from ev_gym.scenarios.scenario import Sensing, Trips
+from ev_gym.scenarios.settings import FORMAT
+from ev_gym.world.traffic import SimulatedTraffic
+
+# Each key's comment, and the value shown commented out while it is not set. A key with None shows only when set.
+_GUIDE: dict[str, dict[str, tuple[Any, str]]] = {
+    "network": {
+        "file": (None, "a table of roads, TNTP or GraphML"),
+        "length_unit": (None, "km, m, mi or ft"),
+        "time_unit": (None, "min, h or s"),
+        "nodes": (None, "coordinates"),
+        "flows": (None, "sets how congested each road gets"),
+        "crs": (None, "the coordinates' projection"),
+    },
+    "stations": {
+        "count": (None, 'made up, and spread over the network; or list real ones with file = "stations.csv"'),
+        "file": (None, "by node, or by latitude and longitude"),
+        "min_power_kw": (50, "drops slower stations"),
+        "max_distance_km": (1.0, "drops stations farther than this from a node"),
+    },
+    "vehicle": {
+        "preset": (None, ", ".join(PRESETS)),
+        "file": (None, "Open EV Data"),
+        "name": (None, ""),
+        "capacity_kwh": (40, "this and the keys below override the vehicle's own"),
+        "kwh_per_km": (0.18, ""),
+        "curve": ("0:60 20:120 55:90 100:10", "percent:kW"),
+        "charge_levels": ([50, 80, 100], "percents that it can charge to; by default only 100"),
+    },
+    "traffic": {
+        "source": (None, 'or "free-flow", or "recorded" with file = "times.csv"'),
+        "peak_delay": (SimulatedTraffic.peak_delay, "a typical road's extra time at rush hour; 1 doubles it"),
+        "station_load": (SimulatedTraffic.station_load, "demand at the busiest hour, as a share of what plugs serve"),
+    },
+    "trips": {
+        "battery_percent": (list(Trips.battery_percent), "the starting charge; the lower, the more trips need a stop"),
+        "depart_min": ([420, 540], "minutes after midnight"),
+    },
+    "sensing": {"participation": (Sensing.participation, "the share of vehicles that report")},
+}
+
+
+def render(settings: Mapping[str, Mapping[str, Any]], folder: Path) -> str:
+    """The text of a scenario file in `folder`. A setting of None is left out."""
+    lines = ["# Paths are relative to this file. `ev-gym check` says what was read, assumed and dropped."]
+    lines.append(f"format = {FORMAT}")
+    for title, guide in _GUIDE.items():
+        given = {key: value for key, value in settings.get(title, {}).items() if value is not None}
+        lines += ["", f"[{title}]"]
+        for key in {**guide, **given}:
+            example, comment = guide.get(key, (None, ""))
+            if key in given or (example is not None and "count" not in given):
+                line = f"{key} = {_toml(given.get(key, example), folder)}"
+                lines.append(("" if key in given else "# ") + line + (f"  # {comment}" if comment else ""))
+    return "\n".join(lines) + "\n"
+
+
+def write_new(path: Path, text: str) -> None:
+    """Save `text` at `path`, unless something is there."""
+    try:
+        data = text.encode()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(data)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise ScenarioError(f"{path} cannot be written ({reason}). Choose another place with --output.") from None
+
+
+def sibling(network: Path, *endings: str) -> Path | None:
+    """The file that comes with `City_net.tntp` and is named `City` and one of `endings`, in any case."""
+    city = network.stem.casefold().removesuffix("_net")
+    try:
+        files = {path.name.casefold(): path for path in network.parent.iterdir()}
+    except OSError:
+        return None
+    return next((files[city + ending] for ending in endings if city + ending in files), None)
+
+
+def _toml(value: Any, folder: Path) -> str:
+    if isinstance(value, Path):
+        value = value.parent.resolve() / value.name
+        try:
+            value = Path(os.path.relpath(value, folder.resolve())).as_posix()
+        except ValueError:  # on another Windows drive
+            value = value.as_posix()
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_toml(item, folder) for item in value)}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,212 @@
+"""`ev-gym new` and `ev-gym check`."""
+
+import os
+import re
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ev_gym.envs.survey import share_needing_a_stop
+from ev_gym.errors import ScenarioError
+from ev_gym.scenarios.advice import low_battery_percent
+from ev_gym.scenarios.load import FILE_NAME, load_scenario, read_scenario
+from ev_gym.scenarios.placing import default_count
+from ev_gym.scenarios.presets import DEFAULT_PRESET, PRESETS
+from ev_gym.scenarios.readers.files import counted
+from ev_gym.scenarios.scenario import Scenario
+from ev_gym.scenarios.template import render, sibling, write_new
+from ev_gym.text import plain
+from ev_gym.world.traffic import FreeFlow, RecordedTraffic
+from training.cli.common import Json, print_json
+
+FEW_STOPS = 0.1  # below this share of trips, a comparison says little about charging
+
+
+def new(
+    network_file: Annotated[Path, typer.Argument(help="OSMnx GraphML, a TNTP _net file, or a CSV of roads.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .toml file or a folder.")] = Path(FILE_NAME),
+    length_unit: Annotated[str | None, typer.Option(help="Of a TNTP file: km, m, mi or ft.")] = None,
+    time_unit: Annotated[str | None, typer.Option(help="Of a TNTP file: min, h or s.")] = None,
+    nodes: Annotated[Path | None, typer.Option(help="Coordinates; by default those beside a TNTP file.")] = None,
+    flows: Annotated[Path | None, typer.Option(help="A TNTP flow file; by default the one beside it.")] = None,
+    crs: Annotated[str | None, typer.Option(help="The coordinates' projection, such as EPSG:32611.")] = None,
+    stations: Annotated[
+        str | None,
+        typer.Option(
+            help="A list from the AFDC, the Bundesnetzagentur or Open Charge Map; a table by latitude and longitude "
+            "or by node; or how many to make up. By default a few are made up.",
+            metavar="FILE|COUNT",
+        ),
+    ] = None,
+    min_power_kw: Annotated[float | None, typer.Option(help="Drop slower stations.")] = None,
+    max_distance_km: Annotated[float | None, typer.Option(help="Drop stations farther from a node.")] = None,
+    vehicle: Annotated[
+        str | None,
+        typer.Option(help=f"A name in --vehicle-file, or a preset: {', '.join(PRESETS)}. By default {DEFAULT_PRESET}."),
+    ] = None,
+    vehicle_file: Annotated[Path | None, typer.Option(help="Open EV Data's JSON.")] = None,
+    battery_percent: Annotated[
+        str | None,
+        typer.Option(help="The starting charge: 20, a span such as 5-15, or `low` so that most trips need a stop."),
+    ] = None,
+    charge_levels: Annotated[
+        str | None, typer.Option(help="Percents that it can charge to, such as 20,80,100. By default only 100.")
+    ] = None,
+    encoding: Annotated[str | None, typer.Option(help="Of files that are not UTF-8, if an error asks for it.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The tables' decimal mark, if an error asks for it.")] = None,
+    ignore_columns: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A column to leave unread. May be repeated.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a commented scenario.toml for your own network, stations and vehicle. It never overwrites a file.
+
+    Example: ev-gym new city.graphml --stations chargers.csv --vehicle sedan --battery-percent low
+    """
+    path = output if output.suffix.lower() == ".toml" else output / FILE_NAME
+    if os.path.lexists(path):
+        raise ScenarioError(f"{path} exists, and is never overwritten. Edit it, or choose another place with --output.")
+    if network_file.suffix.lower() == ".tntp":
+        if length_unit is None or time_unit is None:
+            raise ScenarioError(
+                f"{network_file} is TNTP, which does not state its units. Add --length-unit (km, m, mi, ft) and "
+                "--time-unit (min, h, s); the network's README gives them."
+            )
+        nodes = nodes or sibling(network_file, "_node.tntp", "_nodes.tntp", "_nodes.geojson", "_node.geojson")
+        flows = flows or sibling(network_file, "_flow.tntp")
+    reading = {"encoding": encoding, "decimal": decimal, "ignore_columns": ignore_columns or None}
+    settings: dict[str, dict[str, Any]] = {
+        "network": {"file": network_file, "length_unit": length_unit, "time_unit": time_unit},
+        "stations": {"min_power_kw": min_power_kw, "max_distance_km": max_distance_km},
+        "vehicle": _vehicle(vehicle, vehicle_file) | {"charge_levels": _levels(charge_levels)},
+        "traffic": {"source": "simulated"},
+        "trips": {} if battery_percent in (None, "low") else {"battery_percent": _span(str(battery_percent))},
+    }
+    settings["network"] |= {"nodes": nodes, "flows": flows, "crs": crs} | reading
+    if stations is None or re.fullmatch(r"\d{1,9}", stations):
+        settings["stations"]["count"] = int(stations or 0)
+    else:
+        settings["stations"] |= {"file": Path(stations)} | reading
+
+    if stations is None or battery_percent == "low":  # these two depend on the network
+        draft = _try(settings, path)
+        if stations is None:
+            settings["stations"]["count"] = default_count(draft.network)
+        if battery_percent == "low":
+            settings["trips"]["battery_percent"] = low_battery_percent(draft)
+    report = _report(_try(settings, path))
+    write_new(path, render(settings, path.parent))
+    if as_json:
+        print_json({"path": str(path), **report})
+    else:
+        _show(report, f"Wrote {path}")
+        print(plain(f"Next: ev-gym compare {shlex.quote(str(path))}"))
+
+
+def check(
+    scenario: Annotated[str, typer.Argument(help="A scenario.toml, its folder, or a built-in name.")],
+    as_json: Json = False,
+) -> None:
+    """Load a scenario, and say what was read, assumed and dropped, and how many of its trips need a stop."""
+    report = _report(load_scenario(scenario))
+    if as_json:
+        print_json(report)
+    else:
+        _show(report, f"Loaded {scenario}")
+
+
+def _vehicle(name: str | None, file: Path | None) -> dict[str, Any]:
+    if file is not None and name:
+        return {"file": file, "name": name}
+    if file is None and (name is None or name.lower() in PRESETS):
+        return {"preset": (name or DEFAULT_PRESET).lower()}
+    raise ScenarioError(
+        f"--vehicle takes a preset ({', '.join(PRESETS)}), or a name together with its file, "
+        'as in --vehicle "Nissan Leaf 40 kWh" --vehicle-file ev-data.json.'
+    )
+
+
+def _levels(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(level) for level in text.replace(",", " ").split()]
+    except ValueError:
+        raise ScenarioError(f"--charge-levels takes percents such as 20,80,100, not {text!r}.") from None
+
+
+def _span(text: str) -> list[float]:
+    match = re.fullmatch(r"(\d*\.?\d+)%?(?:\s*[-:]\s*(\d*\.?\d+)%?)?", text.strip())
+    if not match:
+        raise ScenarioError(f"--battery-percent takes a percent such as 20, a span such as 5-15, or low, not {text!r}.")
+    return [float(match[1]), float(match[2] or match[1])]
+
+
+def _try(settings: dict[str, dict[str, Any]], path: Path) -> Scenario:
+    """Load the settings from the current folder, where messages show the paths as they were typed."""
+    try:
+        return read_scenario(Path(path.name), render(settings, Path()))
+    except ScenarioError as error:
+        message = re.sub(rf"^{re.escape(path.name)}, \[\w+\]: ", "", str(error))
+        keys = "nodes|crs|encoding|decimal|ignore_columns|max_distance_km|min_power_kw"
+        options = [
+            f"--{key.replace('_', '-')}"
+            for key in dict.fromkeys(re.findall(rf"\b({keys})\b(?= =| under|[.)]+$)", message))
+        ]
+        hint = f" With this command, that is {' or '.join(options)}." if options else ""
+        raise ScenarioError(f"{message}{hint} Nothing was written.") from None
+
+
+def _report(scenario: Scenario) -> dict[str, Any]:
+    traffic, share = scenario.traffic, share_needing_a_stop(scenario)
+    recorded = isinstance(traffic, RecordedTraffic)
+    return {
+        "nodes": len(scenario.network.node_ids),
+        "roads": len(scenario.network.road_ids),
+        "stations": len(scenario.stations),
+        "plugs": sum(station.plugs for station in scenario.stations),
+        "station_power_kw": sorted({station.power_kw for station in scenario.stations}),
+        "vehicle": asdict(scenario.vehicle),
+        "traffic": "recorded" if recorded else "free-flow" if isinstance(traffic, FreeFlow) else "simulated",
+        "notes": list(scenario.notes),
+        "battery_percent": scenario.trips.battery_percent,
+        "share_needing_a_stop": share,
+        "suggested_battery_percent": low_battery_percent(scenario) if share < FEW_STOPS and scenario.stations else None,
+    }
+
+
+def _show(report: dict[str, Any], title: str) -> None:
+    """Print with no markup, since names come from the user's files."""
+    vehicle, powers, share = report["vehicle"], report["station_power_kw"], report["share_needing_a_stop"]
+    power = f", {_range(powers[0], powers[-1])} kW, {counted(report['plugs'], 'plug')}" if powers else ""
+    lines = [
+        title,
+        f"  Network   {counted(report['nodes'], 'node')}, {counted(report['roads'], 'road')}",
+        f"  Stations  {report['stations']:,}{power}",
+        f"  Vehicle   {vehicle['name'] + ': ' if vehicle['name'] else ''}{vehicle['capacity_kwh']:g} kWh, "
+        f"{vehicle['kwh_per_km']:g} kWh/km",
+        f"  Traffic   {report['traffic']}",
+        f"  Trips     start at {_range(*report['battery_percent'])}% charge; {share:.0%} need a stop",
+        "",
+        *(f"- {note}" for note in report["notes"]),
+    ]
+    if low := report["suggested_battery_percent"]:
+        lines += [
+            "",
+            f"{'Few trips need' if share else 'No trip needs'} a stop, so charging hardly matters here. "
+            "To start with less charge, put this line under [trips]:",
+            f"  battery_percent = [{low[0]:g}, {low[1]:g}]",
+            "`ev-gym new --battery-percent low` writes it for you.",
+        ]
+    elif share and 10 * report["battery_percent"][1] < min(vehicle["charge_levels"]):
+        lines += [
+            "",
+            "Trips start nearly empty and each stop charges far more than they need, which dominates their time.",
+            "For shorter stops, add a low percent to charge_levels under [vehicle] (`ev-gym new --charge-levels`).",
+        ]
+    print("\n".join(map(plain, lines)))
+
+
+def _range(low: float, high: float) -> str:
+    return f"{low:g}" if low == high else f"{low:g} to {high:g}"
