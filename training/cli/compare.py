@@ -1,38 +1,111 @@
 """`ev-gym compare`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from baselines import evaluate
+from baselines import Comparison
+from ev_gym.errors import ScenarioError
+from ev_gym.text import plain
 from training.cli import common
 from training.cli.table import print_comparison
-from training.entrants import entrants_of
+from training.experiments import comparisons
+from training.experiments.pieces import check_writable
+from training.experiments.workers import Workers
+
+Policies = Annotated[
+    str, typer.Option(help="With commas: planners' names, pretrained, an agent's path, or module:callable.")
+]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Run on this many processes. The results are the same.")]
+Ray = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on Ray: HOST:PORT, auto, or local to start a private one.")
+]
+Timing = Annotated[
+    bool, typer.Option("--timing", help="Also give the time per decision, which varies from run to run.")
+]
+KEEP_HELP = "Keep finished pieces here, so that the same command resumes."
+DEFAULT_POLICIES = "oracle,forecast,backtracking,greedy"
+
+
+def listed(text: str) -> list[str]:
+    """The distinct items between commas."""
+    return list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
+
+
+def figures(comparison: Comparison, timing: bool) -> dict[str, dict[str, Any]]:
+    summary = comparison.summary()
+    if timing:
+        for name, microseconds in comparison.decision_us().items():
+            summary[name]["decision_us"] = microseconds
+    return summary
+
+
+def _check_outputs(report: Path | None, csv: Path | None) -> None:
+    if report and csv and report.resolve() == csv.resolve():
+        raise ScenarioError(f"--report and --csv both name {report}. Give each its own file.")
+    for path in filter(None, (report, csv)):
+        if path.is_dir():
+            raise ScenarioError(f"{path} is a folder. --report and --csv each take the name of a file.")
+        check_writable(path.parent, path.name)
+
+
+def _write_outputs(comparison: Comparison, report: Path | None, csv: Path | None) -> None:
+    """Try both files, whatever becomes of the first."""
+    if not (report or csv):
+        return
+    from training.reports.html import write_report
+    from training.reports.trips_csv import write_csv
+
+    failures = []
+    for path, write in ((csv, write_csv), (report, write_report)):
+        if path:
+            try:
+                write(comparison, path)
+            except OSError as error:
+                failures.append(f"{path} could not be written: {error.strerror or error}.")
+            else:
+                common.console(stderr=True).print(plain(f"Wrote {path}"), soft_wrap=True)
+    if failures:
+        raise OSError(" ".join(failures))
 
 
 def compare(
     scenario: common.ScenarioArgument,
-    policies: Annotated[
-        str, typer.Option(help="With commas: planners' names, pretrained, an agent's path, or module:callable.")
-    ] = "oracle,forecast,backtracking,greedy",
+    policies: Policies = DEFAULT_POLICIES,
     episodes: Annotated[int, typer.Option(min=1, help="The number of trips.")] = 500,
     seed: common.Seed = 0,
     split: common.Split = "test",
     sensing: common.Sensing = "crowd",
     participation: common.Participation = None,
     completer: common.Completer = None,
+    jobs: Jobs = None,
+    ray: Ray = None,
+    keep: Annotated[Path | None, typer.Option(metavar="FOLDER", help=KEEP_HELP)] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a report in one HTML file.")] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every trip's results as CSV.")] = None,
+    timing: Timing = False,
     json: common.Json = False,
 ) -> None:
     """Drive the same trips with each policy, and show how far each ends from the optimum.
 
     The planners are oracle, forecast, backtracking, best-row, greedy and random.
     """
-    entrants = entrants_of(filter(None, map(str.strip, policies.split(","))))
-    settings = {"sensing": sensing, "participation": participation, "completer": completer}
-    with common.progress_bar("Comparing", episodes) as advance:
-        comparison = evaluate(scenario, entrants, episodes, seed, split=split, progress=advance, **settings)
+    workers = Workers(jobs, ray)
+    _check_outputs(report, csv)
+    settings: dict[str, Any] = {"split": split, "sensing": sensing}
+    settings |= {"participation": participation, "completer": completer}
+    with common.progress_bar("Comparing", 1) as advance:
+        comparison = comparisons.compare(
+            scenario, listed(policies), episodes, seed, workers=workers, keep=keep, progress=advance, **settings
+        )
     if json:
         head = {"format": 1, "scenario": comparison.scenario.name, "episodes": episodes, "seed": seed}
-        common.print_json(head | {"settings": comparison.settings, "policies": comparison.summary()})
+        common.print_json(head | {"settings": comparison.settings, "policies": figures(comparison, timing)})
     else:
         print_comparison(comparison)
+        if timing:
+            print("\nMicroseconds per decision:")
+            for name, microseconds in comparison.decision_us().items():
+                print(f"{microseconds:10,.1f}  {plain(name)}")
+    _write_outputs(comparison, report, csv)

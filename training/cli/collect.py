@@ -1,0 +1,38 @@
+"""`ev-gym collect`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from ev_gym.text import plain
+from training import collect as datasets
+from training.cli import common
+
+
+def collect(
+    scenario: common.ScenarioArgument,
+    policy: Annotated[str, typer.Option(help="Who drives: any policy that compare takes.")] = "backtracking",
+    episodes: Annotated[int, typer.Option(min=1, help="The number of trips.")] = 1000,
+    dataset_id: Annotated[str | None, typer.Option(help="By default, ev-gym/SCENARIO/POLICY-v0.")] = None,
+    observation: Annotated[str, typer.Option(help="What to record: compact or full.")] = "compact",
+    seed: common.Seed = 0,
+    split: common.Split = "train",
+    sensing: common.Sensing = "crowd",
+    participation: common.Participation = None,
+    completer: common.Completer = None,
+    json: common.Json = False,
+) -> None:
+    """Record a policy's trips as a Minari dataset, in Minari's folder or in $MINARI_DATASETS_PATH."""
+    dataset_id = dataset_id or datasets.default_id(scenario, policy)
+    keywords: dict[str, Any] = {"observation": observation, "split": split, "sensing": sensing}
+    keywords |= {"participation": participation, "completer": completer}
+    with common.progress_bar("Collecting", episodes) as advance:
+        dataset = datasets.collect(scenario, policy, dataset_id, episodes, seed, progress=advance, **keywords)
+    path, steps = dataset.storage.data_path.parent, int(dataset.total_steps)
+    if json:
+        common.print_json(
+            {"format": 1, "dataset_id": dataset_id, "path": str(path), "episodes": episodes, "steps": steps}
+        )
+    else:
+        print(plain(f"Wrote {episodes:,} trips, {steps:,} steps, to {path}"))
+        print(plain(f'Load them with: minari.load_dataset("{dataset_id}")'))

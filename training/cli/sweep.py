@@ -1,0 +1,131 @@
+"""`ev-gym sweep`."""
+
+import dataclasses
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.table import Table
+
+from baselines import Comparison
+from ev_gym.errors import ScenarioError
+from ev_gym.text import plain
+from training.cli import common
+from training.cli.compare import DEFAULT_POLICIES, KEEP_HELP, Jobs, Policies, Ray, Timing, figures, listed
+from training.experiments import sweeps
+from training.experiments.workers import Workers
+from training.learning.recipe import load_recipe
+
+_MOST_SEEDS = 10_000
+
+
+def _seeds(text: str) -> list[int]:
+    seeds: list[int] = []
+    for item in listed(text):
+        match = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", item)
+        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not 0 < len(span) <= _MOST_SEEDS:
+            raise ScenarioError(f"--seeds takes numbers or short spans, such as 0,1,2 or 0-4, not {item!r}.")
+        seeds.extend(span)
+    return list(dict.fromkeys(seeds))
+
+
+def _results(cells: list[sweeps.Cell], timing: bool) -> dict[str, Any]:
+    """By scenario: each policy's figures over all the seeds' trips, and then seed by seed."""
+    results = {}
+    for scenario in dict.fromkeys(cell.scenario for cell in cells):
+        own = [cell for cell in cells if cell.scenario == scenario]
+        by_seed = [
+            {
+                "seed": cell.seed,
+                "policies": figures(cell.comparison, timing),
+                "agents": {label: str(path) for label, path in cell.agents.items()},
+            }
+            for cell in own
+        ]
+        pooled = Comparison.join([cell.comparison for cell in own])
+        results[scenario] = {"policies": figures(pooled, timing), "by_seed": by_seed}
+    return results
+
+
+def _interval(row: dict[str, Any], key: str, sign: str = "") -> str:
+    if key not in row:
+        return ""
+    return f"{round(row[key], 2) + 0.0:{sign}.2f} ±{row[f'{key}_ci'][1] - row[key]:.2f}"
+
+
+def _print_table(results: dict[str, Any], timing: bool) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    paired = "backtracking" in next(iter(results.values()))["policies"]
+    for heading in ("scenario", "policy"):
+        table.add_column(heading, overflow="fold")
+    for heading in ("gap %", "by seed", *["vs backtr."] * paired, "arrived", *["µs"] * timing):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for scenario, result in results.items():
+        for place, (name, row) in enumerate(result["policies"].items()):
+            gaps = [round(each["policies"][name]["gap_percent"], 2) + 0.0 for each in result["by_seed"]]
+            table.add_row(
+                "" if place else plain(scenario),
+                plain(name),
+                _interval(row, "gap_percent"),
+                f"{min(gaps):.2f} to {max(gaps):.2f}",
+                *[_interval(row, "gap_minus_backtracking", "+")] * paired,
+                f"{int(1000 * row['success_rate'] + 1e-9) / 10:g}%",  # rounded down, so that 100% means all
+                *([f"{row['decision_us']:,.1f}"] if timing else []),
+            )
+    screen = common.console()
+    if not screen.is_terminal:
+        screen.width = 200
+    screen.print(table)
+    screen.print("\ngap: time above the optimum, over all the seeds' trips. ±: 95% interval.")
+    screen.print("by seed: the lowest and the highest gap of a single seed.")
+    if paired:
+        screen.print("vs backtr.: the gap minus backtracking's on the same trips; below 0 is better.")
+
+
+def sweep(
+    scenarios: Annotated[list[str], typer.Argument(help="Built-in names or scenario.toml files.")],
+    policies: Policies = DEFAULT_POLICIES,
+    recipes: Annotated[
+        str, typer.Option(help="With commas: recipes to train on each scenario with each seed, and then compare.")
+    ] = "",
+    seeds: Annotated[str, typer.Option(help="Such as 0,1,2 or 0-4. Each draws trips, and seeds training.")] = "0-2",
+    episodes: Annotated[int, typer.Option(min=1, help="The number of trips for each scenario and seed.")] = 500,
+    steps: Annotated[int | None, typer.Option(min=0, help="A budget of steps, in place of each recipe's.")] = None,
+    split: common.Split = "test",
+    sensing: common.Sensing = "crowd",
+    participation: common.Participation = None,
+    completer: common.Completer = None,
+    jobs: Jobs = None,
+    ray: Ray = None,
+    keep: Annotated[Path, typer.Option(metavar="FOLDER", help=KEEP_HELP)] = Path("runs/sweep"),
+    timing: Timing = False,
+    json: common.Json = False,
+) -> None:
+    """Compare policies, and train recipes, over several scenarios and seeds. Run it again to resume."""
+    workers, seed_list = Workers(jobs, ray), _seeds(seeds)
+    chosen = {name: load_recipe(name) for name in listed(recipes)}
+    if steps is not None:
+        if not chosen:
+            raise ScenarioError("--steps is a budget for training. Add --recipes, such as --recipes default.")
+        chosen = {name: dataclasses.replace(recipe, steps=steps, minutes=None) for name, recipe in chosen.items()}
+    settings: dict[str, Any] = {"split": split, "sensing": sensing}
+    settings |= {"participation": participation, "completer": completer}
+    try:
+        with common.progress_bar("Sweeping", 1) as advance:
+            how: dict[str, Any] = {"recipes": chosen, "episodes": episodes, "workers": workers, "progress": advance}
+            cells = sweeps.sweep(scenarios, listed(policies), seed_list, keep, **how, **settings)
+    except KeyboardInterrupt:
+        common.console(stderr=True).print(plain(f"Stopped. The same command carries on from what is in {keep}."))
+        raise typer.Exit(130) from None
+    results = _results(cells, timing)
+    if json:
+        head = {"format": 1, "episodes": episodes, "seeds": seed_list, "settings": settings}
+        common.print_json(head | {"scenarios": results})
+        return
+    print(f"{episodes} {split} trips for each scenario and seed. Seeds: {', '.join(map(str, seed_list))}\n")
+    _print_table(results, timing)
+    if chosen:
+        print(plain(f"The trained agents are in {keep / 'runs'}."))

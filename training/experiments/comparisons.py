@@ -1,0 +1,157 @@
+"""Paired comparisons, a batch of trips at a time."""
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines import Comparison, Entrant
+from baselines.evaluation import run_trips, split_trips
+from ev_gym.envs.fleet import Fleet, ScenarioLike
+from ev_gym.envs.settings import Settings
+from ev_gym.errors import ScenarioError
+from ev_gym.scenarios.load import load_scenario
+from ev_gym.scenarios.scenario import Scenario
+from training.experiments.contenders import Contender
+from training.experiments.pieces import Piece, Shelf, key_of
+from training.experiments.tasks import ExperimentError, Task, explain
+from training.experiments.workers import SERIAL, Workers
+
+Progress = Callable[[float], object]
+"""It is told of each share of the whole work that finishes. The shares add up to 1."""
+
+
+@dataclass(frozen=True)
+class Match:
+    """One comparison to run. The policies are given by label."""
+
+    scenario: Scenario
+    contenders: Mapping[str, Contender]
+    episodes: int
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Bench:
+    """What the batches of one scenario share."""
+
+    scenario: Scenario
+    settings: Mapping[str, Any]
+    contenders: dict[str, Contender]  # by digest
+
+    def __call__(self, digests: Mapping[str, str], seeds: Sequence[int]) -> dict[str, Piece]:
+        """A piece for each label in `digests`."""
+        _, unpacked = _set_up(self)
+        driving: list[str] = []
+
+        def make(label: str, env: Any, seed: int) -> Any:
+            driving.append(label)
+            entrant, folder = unpacked[digests[label]]
+            stack.enter_context(contextlib.chdir(folder))
+            return entrant.make(env, seed)
+
+        entrants = {}
+        for label, digest in digests.items():
+            if digest not in unpacked:
+                unpacked[digest] = self.contenders[digest].unpack()
+            entrants[label] = dataclasses.replace(unpacked[digest][0], make=functools.partial(make, label))
+        try:
+            with contextlib.ExitStack() as stack:
+                batch = run_trips(self.scenario, entrants, seeds, **self.settings)
+        except Exception as error:
+            if not driving:
+                raise
+            raise ExperimentError(f"The policy {driving[-1]!r} failed. {explain(error)}") from error
+        return {
+            label: Piece(batch.trips, outcomes, np.concatenate(batch.routes[label]), batch.seconds[label])
+            for label, outcomes in batch.outcomes.items()
+        }
+
+
+@functools.lru_cache(maxsize=1)
+def _set_up(bench: _Bench) -> tuple[Fleet, dict[str, tuple[Entrant, Path]]]:
+    """What a process keeps between batches: the loaded policies, and a fleet, which holds on to the day cache."""
+    return Fleet(bench.scenario, observation="compact", **bench.settings), {}
+
+
+def contenders_of(specs: Iterable[str]) -> dict[str, Contender]:
+    return {spec: Contender.of(spec) for spec in specs}
+
+
+def _joined(match: Match, settings: Mapping[str, Any], batches: Iterable[Mapping[str, Piece]]) -> Comparison:
+    parts = []
+    for pieces in batches:
+        part = Comparison(match.scenario, dict(settings), next(iter(pieces.values())).trips)
+        for label in match.contenders:
+            piece = pieces[label]
+            part.outcomes[label], part.routes[label], part.seconds[label] = piece.outcomes, piece.routes, piece.seconds
+        parts.append(part)
+    return Comparison.join(parts)
+
+
+def run_matches(
+    matches: Sequence[Match],
+    settings: Mapping[str, Any],
+    workers: Workers = SERIAL,
+    keep: Path | None = None,
+    progress: Progress | None = None,
+) -> list[Comparison]:
+    """A comparison for each match. Only the pieces that the folder `keep` lacks are run."""
+    if not all(match.contenders for match in matches):
+        raise ScenarioError("Name at least one policy.")
+    if callable(settings.get("completer")):
+        raise ScenarioError("A completer of your own cannot be hashed or sent to workers. Use baselines.evaluate.")
+    shelf, advance, trips = Shelf(keep), progress or (lambda share: None), sum(match.episodes for match in matches)
+    benches = {match.scenario: _Bench(match.scenario, settings, {}) for match in matches}
+    results: list[list[dict[str, Piece]]] = []
+    tasks: list[Task] = []
+    gaps: list[tuple[dict[str, Piece], dict[str, str], int]] = []  # by task: the batch to fill, its keys and its size
+    for match in matches:
+        bench, digests = benches[match.scenario], {label: each.digest for label, each in match.contenders.items()}
+        world = match.scenario.fingerprint, dataclasses.asdict(Settings.of(match.scenario, **settings))
+        results.append([])
+        for seeds in split_trips(match.scenario, match.episodes, match.seed, **settings):
+            keys = {label: key_of(world, digest, seeds) for label, digest in digests.items()}
+            pieces = {label: piece for label, key in keys.items() if (piece := shelf.get(key))}
+            results[-1].append(pieces)
+            if missing := {label: digest for label, digest in digests.items() if label not in pieces}:
+                bench.contenders.update({digest: match.contenders[label] for label, digest in missing.items()})
+                tasks.append(Task(f"{match.scenario.name}, seed {match.seed}", bench, (missing, seeds)))
+                gaps.append((pieces, keys, len(seeds)))
+            else:
+                advance(len(seeds) / trips)
+
+    def finished(index: int, fresh: dict[str, Piece]) -> None:
+        pieces, keys, count = gaps[index]
+        pieces.update(fresh)
+        for label, piece in fresh.items():
+            shelf.put(keys[label], piece)
+        advance(count / trips)
+
+    try:
+        workers.run(tasks, finished)
+    finally:
+        _set_up.cache_clear()
+    return [_joined(match, settings, batches) for match, batches in zip(matches, results, strict=True)]
+
+
+def compare(
+    scenario: ScenarioLike,
+    policies: Iterable[str],
+    episodes: int = 500,
+    seed: int = 0,
+    *,
+    workers: Workers = SERIAL,
+    keep: Path | None = None,
+    progress: Progress | None = None,
+    split: str = "test",
+    **settings: Any,
+) -> Comparison:
+    """What `baselines.evaluate` gives, for any policy that `ev-gym compare` takes, on `workers`."""
+    match = Match(load_scenario(scenario), contenders_of(policies), episodes, seed)
+    return run_matches([match], {"split": split, **settings}, workers, keep, progress)[0]

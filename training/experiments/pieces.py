@@ -1,0 +1,79 @@
+"""Finished pieces on disk: one policy's results on one batch of trips, as plain arrays in an `.npz`."""
+
+import hashlib
+import io
+import json
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ev_gym.errors import ScenarioError
+from ev_gym.jit import Array
+from training.experiments.tasks import code_digest
+from training.files import write_atomically
+
+FORMAT = 1
+
+
+class Piece(NamedTuple):
+    trips: Array  # a TRIP_ROW each
+    outcomes: Array  # an OUTCOME each
+    actions: Array  # of all the trips, end to end
+    seconds: float
+
+    @property
+    def routes(self) -> list[list[int]]:
+        return [route.tolist() for route in np.split(self.actions, self.outcomes["steps"].cumsum()[:-1])]
+
+
+def key_of(*inputs: Any) -> str:
+    """The name of whatever this code makes of `inputs`."""
+    text = json.dumps([FORMAT, code_digest(), *inputs], sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def check_writable(folder: Path, purpose: str) -> None:
+    """Make `folder`, or stop before any work is done that could not be saved there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ScenarioError(f"Cannot write {purpose} in {folder}: {error.strerror}. Choose another place.") from error
+
+
+class Shelf:
+    """The pieces in `folder`. With no folder, nothing is kept."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder and folder.absolute() / "pieces"
+        self._warned = False
+        if self.folder:
+            check_writable(self.folder, "finished pieces")
+
+    def get(self, key: str) -> Piece | None:
+        """None if the piece is missing, of another format, or damaged, which the archive's checksums tell."""
+        if self.folder is None:
+            return None
+        try:
+            with np.load(io.BytesIO((self.folder / f"{key}.npz").read_bytes()), allow_pickle=False) as kept:
+                if kept.zip.testzip() is None and kept["format"] == FORMAT and kept["key"] == key:
+                    return Piece(kept["trips"], kept["outcomes"], kept["actions"], float(kept["seconds"]))
+        except Exception:  # damage shows as any of a dozen errors, and all have the same cure
+            return None
+        return None
+
+    def put(self, key: str, piece: Piece) -> None:
+        """Keep a piece if the disk allows. If it does not, the run still finishes."""
+        if self.folder is None:
+            return
+        archive = io.BytesIO()
+        np.savez_compressed(archive, format=FORMAT, key=key, **piece._asdict())
+        try:
+            write_atomically(self.folder / f"{key}.npz", archive.getvalue())
+        except OSError as error:
+            if not self._warned:
+                warnings.warn(f"A piece could not be kept, and a later run will redo it: {error}", stacklevel=2)
+            self._warned = True
