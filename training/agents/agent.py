@@ -74,7 +74,7 @@ def load_agent(path: str | Path) -> Network:
 
 
 def as_tensors(obs: Batch) -> dict[str, Tensor]:
-    return {key: torch.from_numpy(np.require(value, requirements="CW")) for key, value in obs.items()}
+    return {key: torch.from_numpy(np.require(value, requirements=("C", "W"))) for key, value in obs.items()}
 
 
 class Agent(Policy):

@@ -50,6 +50,8 @@ def _keywords(network: str, width: int) -> dict[str, Any]:
 
 class _ActorCritic:
     features_extractor: Any
+    action_net: Any
+    value_net: Any
     default = "scorer"
 
     def __init__(self, *args: Any, network: str | None = None, width: int = 64, **kwargs: Any) -> None:

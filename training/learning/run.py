@@ -41,7 +41,7 @@ class _Run(BaseCallback):
         self.env = make_env(recipe, scenario)
         self.learner = make_model(recipe, self.env, self.seed, lambda _: recipe.learning_rate * (1 - self.learned()))
         self.network, self.optimizer = self.learner.policy.network, self.learner.policy.optimizer
-        self.checked_on = {key: value for key, value in recipe.env.items() if key != "days"} | {"split": "validation"}
+        self.checked_on: dict[str, Any] = recipe.env | {"split": "validation", "days": None}
         self.kept_cache = Fleet(scenario, observation="compact", **self.checked_on)
 
     def time_share(self) -> float:
