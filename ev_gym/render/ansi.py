@@ -36,7 +36,7 @@ def as_text(journey: Journey) -> str:
         f"Battery  [{'#' * filled:.<{_GAUGE}}] {now.battery:.0%}",
         "Minutes  {:.1f}: drive {:.1f}, wait {:.1f}, charge {:.1f}".format(now.spent_min.sum(), *now.spent_min),
         f"Traffic  {slow:,} of {len(road_min):,} roads take over {SLOWDOWNS[1]:g} times their free-flow time",
-        f"Queues   {_some(queues, np.count_nonzero(wait_min))}",
+        f"Queues   {_some(queues, int(np.count_nonzero(wait_min)))}",
     ]
     if not journey.over:
         lines.append(f"Next     {_some(roads, len(links))}")

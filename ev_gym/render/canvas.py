@@ -40,7 +40,8 @@ class Canvas:
 
     def __init__(self, width: int, height: int) -> None:
         self.width, self.height = width, height
-        self.figure = Figure(((width + 0.01) / 72, (height + 0.01) / 72), dpi=72, facecolor="white", layout="none")
+        self.figure = Figure(((width + 0.01) / 72, (height + 0.01) / 72), dpi=72, facecolor="white")
+        self.figure.set_layout_engine("none")
         self._agg = FigureCanvasAgg(self.figure)
         self.page = self.axes(0, height)
         self.page.set(xlim=(0, width), ylim=(height, 0))

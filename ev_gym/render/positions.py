@@ -52,7 +52,7 @@ def view(network: Network, nodes: list[int]) -> tuple[Array, Array]:
 def _coordinates(network: Network) -> tuple[Array, Array]:
     """The nodes on a flat map, and which of them have a place. One place for all is as good as none."""
     xy = np.full((len(network.node_ids), 2), np.nan) if network.xy is None else network.xy.copy()
-    given = np.isfinite(xy).all(axis=1)
+    given = np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
     if not given.any() or not np.ptp(xy[given], axis=0).any():
         return xy, np.zeros(len(xy), bool)
     if network.lonlat:

@@ -51,7 +51,7 @@ class Streets:
 
     def update(self, journey: Journey, now: Moment, true_min: Array) -> None:
         centre, sides = view(self._network, [journey.destination, *journey.nodes])
-        size = self._axes.bbox.size
+        size = np.array(self._axes.bbox.size)
         pixel = (sides / (size - 2 * _MARGIN)).max()
         low, high = centre - pixel * size / 2, centre + pixel * size / 2
         self._axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))

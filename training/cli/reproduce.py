@@ -33,9 +33,10 @@ def reproduce(
     with common.progress_bar("Reproducing", RUNS * episodes) as advance:
         measured = measure(episodes, seed, advance)
     results = results_of(measured)
-    texts = {"results.json": dumps(results, indent=2, allow_nan=False) + "\n", "results.md": markdown(results)}
-    for name, content in (*texts.items(), *figures(results, measured.scenario).items()):
-        write_atomically(output / name, content)
+    write_atomically(output / "results.json", dumps(results, indent=2, allow_nan=False) + "\n")
+    write_atomically(output / "results.md", markdown(results))
+    for name, picture in figures(results, measured.scenario).items():
+        write_atomically(output / name, picture)
     if json:
         common.print_json(results)
         return

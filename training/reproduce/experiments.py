@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from joblib import Parallel, cpu_count, delayed
 
 from baselines import Comparison, Estimate, evaluate
 from baselines.comparison import estimate
@@ -18,6 +20,11 @@ TRIPS = 2000
 PARTICIPATION = 0.5
 PARTICIPATIONS = (0.1, 0.25, PARTICIPATION, 0.75, 0.85, 1.0)
 RUNS = len(PARTICIPATIONS) + 3  # each reports `trips` units of progress
+
+_THREADS = 4  # the kernels release the interpreter's lock
+_CACHE_MB = 128  # for each run, which visits a day once
+
+Progress = Callable[[int], object]
 
 SCHEMES = {
     "scheme 1": "backtracking, no sensing",
@@ -79,7 +86,7 @@ def window_errors(filled: Array, true: Array, hidden: Array, roads: int) -> tupl
     return by_slot, error[:roads].sum(axis=0) / true[:roads].sum(axis=0), cells.mean(), cells.max()
 
 
-def completion_errors(scenario: Scenario, trips: Array, seed: int) -> dict[str, Array]:
+def completion_errors(scenario: Scenario, trips: Array, seed: int, progress: Progress) -> dict[str, Array]:
     """Example 1: hide half of the true matrix of the two hours before each trip, and let each method fill it."""
     model, random = model_of(scenario), np.random.default_rng(seed)
     roads, errors = model.world.roads, {method: np.zeros(len(trips), ERRORS) for method in METHODS}
@@ -91,18 +98,22 @@ def completion_errors(scenario: Scenario, trips: Array, seed: int) -> dict[str, 
         for method in METHODS:
             filled = complete_window(reports, model.free_min, roads, method, exact=True)
             errors[method][index] = window_errors(filled, true, hidden, roads)
+        progress(1)
     return errors
 
 
-def measure(trips: int = TRIPS, seed: int = 0, progress: Callable[[int], object] = int) -> Measurements:
+def measure(trips: int = TRIPS, seed: int = 0, progress: Progress = lambda trips: None) -> Measurements:
     """Run both examples. A seed draws the same trips whatever is sensed, so all differences are paired."""
     scenario = load_scenario("paper")
-    unsensed = evaluate(scenario, ["backtracking", "oracle"], trips, seed, progress=progress, sensing="none")
-    errors = completion_errors(scenario, unsensed.trips, seed)
-    progress(trips)
-    sensed = {
-        share: evaluate(scenario, ["backtracking", "greedy"], trips, seed, progress=progress, participation=share)
-        for share in PARTICIPATIONS
-    }
-    training = evaluate(scenario, ["backtracking"], trips, seed, split="train", progress=progress)
-    return Measurements(scenario, seed, errors, unsensed, sensed, training)
+
+    def run(policies: list[str], **settings: Any) -> Comparison:
+        return evaluate(scenario, policies, trips, seed, progress=progress, cache_mb=_CACHE_MB, **settings)
+
+    unsensed = run(["backtracking", "oracle"], sensing="none")
+    jobs = [
+        *(delayed(run)(["backtracking", "greedy"], participation=share) for share in PARTICIPATIONS),
+        delayed(run)(["backtracking"], split="train"),
+        delayed(completion_errors)(scenario, unsensed.trips, seed, progress),
+    ]
+    *sensed, training, errors = Parallel(min(cpu_count(), _THREADS), require="sharedmem")(jobs)
+    return Measurements(scenario, seed, errors, unsensed, dict(zip(PARTICIPATIONS, sensed, strict=True)), training)

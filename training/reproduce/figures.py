@@ -85,7 +85,7 @@ def _completion(results: Results) -> Figure:
 
 
 def _routes(results: Results, scenario: Scenario) -> Figure:
-    figure, places = Figure((9, 3.7)), _places(scenario)
+    figure, places = Figure((9, 3.9), layout="compressed"), _places(scenario)
     named = [
         *(station.node for station in scenario.stations),
         str(scenario.trips.origin),
