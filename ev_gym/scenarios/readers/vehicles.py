@@ -23,12 +23,15 @@ class _Entry(NamedTuple):
     notes: list[str]
 
 
-def read_vehicles(path: str | PathLike[str]) -> dict[str, Vehicle]:
+def read_vehicles(path: str | PathLike[str], *, encoding: str | None = None) -> dict[str, Vehicle]:
     """Every vehicle by its name: brand, model and variant, then the year and a number where those repeat.
 
-    Warns of consumptions converted from Wh/km, and of entries that cannot be used.
+    Warns of consumptions converted from Wh/km, of entries that cannot be used, and of a guessed code page.
     """
-    entries, faults = _read(Path(path), Reading())
+    reading = Reading(encoding)
+    entries, faults = _read(Path(path), reading)
+    for note in reading.notes:
+        warnings.warn(note, stacklevel=2)
     if converted := [name for name, entry in entries.items() if entry.converted]:
         message = f"{path}: read the consumption of {counted(len(converted), 'vehicle')} as Wh/km, not kWh/100 km"
         warnings.warn(f"{message}: {', '.join(map(repr, converted))}.", stacklevel=2)
