@@ -46,9 +46,9 @@ def reproduce(
     screen.print(preamble(results))
     for title, headings, rows in tables(results):
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-        for index, heading in enumerate(headings):
-            cells = max(len(row[index]) for row in rows)
-            table.add_column(heading, justify="right" if index else "left", min_width=cells if index else None)
+        table.add_column(headings[0], overflow="fold")
+        for heading in headings[1:]:
+            table.add_column(heading, justify="right", no_wrap=True)
         for row in rows:
             table.add_row(*row)
         screen.print(f"\n{title}\n", table)

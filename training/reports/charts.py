@@ -8,7 +8,7 @@ from baselines import Comparison
 from ev_gym.render.palette import FAINT, HEAT, INK, PARTS
 from training.reports.markup import Markup, tag
 
-REGRET_EDGES_MIN = (0.01, 1, 5, 15, 60)
+REGRET_EDGES_MIN = (1e-6, 1, 5, 15, 60)
 REGRET_BANDS = {
     "optimal": FAINT,
     "under 1 min": "#fbe9b0",

@@ -105,7 +105,8 @@ def _worst_trips(comparison: Comparison, replay: Replay, policy: str) -> Markup:
 def _card(comparison: Comparison, replay: Replay, policy: str, trip: int) -> Markup:
     driven, best = both = replay.journey(trip, policy), replay.journey(trip)
     names, arrived = comparison.scenario.network.node_ids, comparison.outcomes[policy]["success"][trip]
-    lost = f"{comparison.regret_min(policy)[trip]:,.1f} min lost"
+    regret_min = comparison.regret_min(policy)[trip]
+    lost = f"{regret_min:,.1f} min lost" if regret_min >= 1 else f"{60 * regret_min:.2g} s lost"
     about = tag(
         "p",
         *("From ", tag("bdi", names[driven.origin]), " to ", tag("bdi", names[driven.destination])),

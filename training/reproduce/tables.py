@@ -24,7 +24,7 @@ def _completion(results: Results) -> Table:
     fields = ("worst_slot_matrix", "worst_slot_roads", "mean_cell", "worst_cell")
     return Table(
         "Fig. 4: completion error, %",
-        ["Method", "Paper's maximum", "Worst slot", "Worst slot, roads", "Mean road cell", "Worst road cell"],
+        ["Method", "Paper", "Worst slot", "Roads only", "Mean cell", "Worst cell"],
         [
             [method, str(row["paper_percent"] or ""), *(_interval(row[field], 1) for field in fields)]
             for method, row in results["completion"].items()
@@ -48,7 +48,7 @@ def _routes(results: Results) -> Table:
         top = row["routes"][0]
         path = " ".join(f"[{node}]" if node in top["stops"] else node for node in top["nodes"])
         rows.append([f"{name}: {row['what']}", path, f"{top['share']:.0%}", str(len(row["routes"]))])
-    return Table("Fig. 5: routes", ["Scheme", "Commonest route, [stop]", "Its share", "Routes taken"], rows)
+    return Table("Fig. 5: routes", ["Scheme", "Commonest route, [stop]", "Its share", "Routes"], rows)
 
 
 def _participation(results: Results) -> Table:
