@@ -6,6 +6,7 @@ import os
 import re
 import secrets
 import site
+import socket
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -29,6 +30,13 @@ def check_address(address: str) -> None:
     require("ray", "--ray")
     if not re.fullmatch(rf"{LOCAL}|auto|(ray://)?[^\s/]+:\d{{1,5}}", address):
         raise ExperimentError(f"--ray takes {LOCAL}, auto, HOST:PORT or ray://HOST:PORT, not {address!r}.")
+
+
+def _knock(address: str) -> None:
+    """Fail at once if nothing listens there. Ray itself would retry for many minutes."""
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    if host:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=15).close()
 
 
 def _start_local(folder: Path, cpus: int) -> Any:
@@ -83,12 +91,14 @@ def ray_session(address: str = LOCAL, cpus: int | None = None) -> Iterator[Any]:
                 if address == LOCAL:
                     _start_local(Path(folder), thread_count(cpus))
                 else:
+                    _knock(address)
                     ray.init(address, **_QUIET)
         except ExperimentError:
             raise
         except Exception as error:
             ray.shutdown()
-            raise ExperimentError(f"Ray could not be reached at {address!r}: {error}") from error
+            failed = "started" if address == LOCAL else f"reached at {address}"
+            raise ExperimentError(f"Ray could not be {failed}: {error}") from error
         try:
             yield ray
         finally:

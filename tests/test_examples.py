@@ -1,0 +1,60 @@
+"""The examples, run as a user runs them. `los_angeles.py` is tested with the real data."""
+
+import importlib.util
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.experiments.samples import watched
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+
+
+def needs(*modules):
+    missing = [module for module in modules if importlib.util.find_spec(module) is None]
+    return pytest.mark.skipif(bool(missing), reason=f"not installed: {', '.join(missing)}")
+
+
+def run(name, folder, *arguments, env=None):
+    command = [sys.executable, EXAMPLES / name, *arguments]
+    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=900)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def gaps(out):
+    return {name: float(gap) for name, gap in re.findall(r"^(\w+): ([\d.]+)% above the optimum", out, re.MULTILINE)}
+
+
+def test_your_own_policy_is_paired_with_backtracking(tmp_path):
+    out = run("own_policy.py", tmp_path)
+    difference = float(re.search(r"same trips: (\S+) points", out)[1])
+    assert out.count("100% arrived") == 2
+    assert difference == pytest.approx(gaps(out)["mine"] - gaps(out)["backtracking"], abs=0.02)
+
+
+def test_your_own_scenario_is_made_by_its_id(tmp_path):
+    out = run("own_scenario.py", tmp_path)
+    took, optimum = map(float, re.findall(r"([\d.]+) min", out))
+    assert re.search(r"harbour > .+ > summit", out)
+    assert took >= optimum > 0
+    assert "vector environment: (8," in out
+
+
+@needs("sb3_contrib")
+def test_your_own_stable_baselines_script_learns_and_saves_a_model(tmp_path):
+    out = run("stable_baselines.py", tmp_path, "--steps", "10000")
+    assert gaps(out)["mine"] < gaps(out)["random"] / 2
+    assert (tmp_path / "my_agent.zip").is_file()
+
+
+@needs("ray", "torch", "tree", "pandas", "pyarrow", "pydantic")
+def test_rllib_trains_with_masks_and_contacts_no_other_host(tmp_path):
+    env, refused = watched(tmp_path)
+    out = run("rllib_masks.py", tmp_path, "--iterations", "1", env=env | {"HOME": str(tmp_path)})  # for ~/ray_results
+    assert re.search(r"iteration 1: \d+ min a trip", out)
+    assert set(gaps(out)) == {"backtracking", "rllib"}
+    assert refused.read_text() == ""
