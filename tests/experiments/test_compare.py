@@ -13,12 +13,12 @@ from tests.experiments.samples import BEST_ROW, MORTAL, write_agent
 from training.experiments import comparisons, processes, worker
 from training.experiments.workers import Workers
 
-TWO_BATCHES = "compare paper --episodes 260"
+TWO_BATCHES = "compare town --episodes 260"
 
 
 def test_pieces_add_up_to_what_evaluate_gives():
     names = ["forecast", "greedy", "random"]
-    pieced, whole = comparisons.compare("paper", names, 260, 3), baselines.evaluate("paper", names, 260, 3)
+    pieced, whole = comparisons.compare("town", names, 260, 3), baselines.evaluate("town", names, 260, 3)
     assert np.array_equal(pieced.trips, whole.trips)
     assert pieced.summary() == whole.summary()
     assert pieced.routes == whole.routes

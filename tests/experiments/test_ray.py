@@ -33,7 +33,7 @@ def test_ray_gives_the_serial_results_also_after_a_worker_is_killed(results, tmp
     env, refused = watched(tmp_path)
     Path("mine.py").write_text(MORTAL)
     write_agent("agent.safetensors")
-    line = "compare paper --episodes 260 --policies oracle,forecast,random,agent.safetensors,mine:mortal"
+    line = "compare town --episodes 260 --policies oracle,forecast,random,agent.safetensors,mine:mortal"
     serial = results(line)
     Path("doomed").touch()
     for package in ("training", "baselines"):  # the user's own, which must not hide ours from the workers
