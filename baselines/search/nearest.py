@@ -59,6 +59,9 @@ def _choose(
                 best_action, best_rank, best_min = mark.source, rank, mark.minutes
     fill_up = len(allowed) - 1
     if allowed[fill_up] and (node == last_stop or _rank(reach, node, last_stop) <= best_rank):
+        for level in range(len(world.levels_kwh)):  # no more than it takes to arrive, if any level is enough
+            if allowed[world.degree + level] and world.levels_kwh[level] >= reach[node].direct_kwh:
+                return world.degree + level
         return fill_up
     for action in range(fill_up, -1, -1):
         if best_action < 0 and allowed[action]:

@@ -20,10 +20,9 @@ APPROACH = np.dtype([("station", "i4"), *_ROUTES])  # a station of -1 ends a nod
 STOP = np.dtype(
     [
         ("wait_min", "f4"),  # the newest estimate
-        ("usual_min", "f4"),  # the mean wait over the window
+        ("mean_wait_min", "f4"),  # over the window
         ("level_min", "f4"),  # from empty to the best level
         ("onward_min", "f4"),  # from there to the destination
-        ("usual_onward_min", "f4"),  # the same, at the usual waits
         ("listed", "i4"),  # whether it has been offered to the shortlists
     ]
 )
@@ -80,24 +79,21 @@ def _drive_min(route: Any, battery_kwh: float) -> tuple[float, float]:
 @rule
 def time_to_go(
     world: World, direct: Any, approaches: Array, stops: Array, battery_kwh: float
-) -> tuple[float, float, int, float]:
-    """From one node: the best time at the newest waits and at the usual ones; the next stop or -1; the drive to it."""
-    best_min = usual_min = drive_min = _drive_min(direct, battery_kwh)[0]
-    best = -1
-    if direct.quick_kwh > battery_kwh:
-        for index in range(len(approaches)):
-            route = approaches[index]
-            if route.station < 0:
-                break
-            station = unsigned(route.station)
-            stop = stops[station]
-            minutes, kwh = _drive_min(route, battery_kwh)
-            busy_min = minutes + max(stop.level_min - charge_clock(world, station, max(battery_kwh - kwh, 0.0)), 0.0)
-            total_min = busy_min + stop.wait_min + stop.onward_min
-            usual_min = min(usual_min, busy_min + stop.usual_min + stop.usual_onward_min)
-            if total_min < best_min:
-                best_min, best, drive_min = total_min, route.station, minutes
-    return best_min, usual_min, best, drive_min
+) -> tuple[float, float, int]:
+    """From one node: the best time, the drive to its next stop or to the destination, and that stop or -1."""
+    best_min = drive_min = _drive_min(direct, battery_kwh)[0]
+    best = signed(-1)
+    for index in range(len(approaches) if direct.quick_kwh > battery_kwh else 0):
+        route = approaches[index]
+        if route.station < 0:
+            break
+        minutes, kwh = _drive_min(route, battery_kwh)
+        stop = stops[unsigned(route.station)]
+        plug_min = stop.level_min - charge_clock(world, unsigned(route.station), max(battery_kwh - kwh, 0.0))
+        total_min = minutes + stop.wait_min + max(plug_min, 0.0) + stop.onward_min
+        if total_min < best_min:
+            best_min, drive_min, best = total_min, minutes, signed(route.station)
+    return best_min, drive_min, best
 
 
 @rule
@@ -125,9 +121,9 @@ def _value_stops(world: World, direct: Array, approach: Array, stops: Array) -> 
             stop, node = stops[station], world.stations[station].node
             for level_kwh in world.levels_kwh:
                 level_min = charge_clock(world, station, level_kwh)
-                onward_min, usual_min, then, _ = time_to_go(world, direct[node], approach[node], stops, level_kwh)
+                onward_min, _, then = time_to_go(world, direct[node], approach[node], stops, level_kwh)
                 if then != station and level_min + onward_min < (stop.level_min + stop.onward_min) * (1.0 - 1e-5):
-                    stop.level_min, stop.onward_min, stop.usual_onward_min = level_min, onward_min, usual_min
+                    stop.level_min, stop.onward_min = level_min, onward_min
                     improved = True
 
 
@@ -195,8 +191,8 @@ def fill_guide(
     for station in range(stations):
         stop = stops[station]
         stop.wait_min = 60.0 * belief[world.roads + station]
-        stop.usual_min = 60.0 * belief[world.roads + stations + station]
-        stop.level_min, stop.onward_min, stop.usual_onward_min, stop.listed = 0.0, np.inf, np.inf, 0
+        stop.mean_wait_min = 60.0 * belief[world.roads + stations + station]
+        stop.level_min, stop.onward_min, stop.listed = 0.0, np.inf, 0
     _both_routes(world, paths, destination, destination, direct)
     if approach.shape[1] < stations:
         _shortlist_stations(world, paths, direct, approach, stops)

@@ -67,6 +67,10 @@ def describe(fleet: Fleet, legs: Sequence[Leg]) -> list[str]:
         elif leg.kind == "charge":
             what = f"stop at {here}: queue {leg.wait_min:.1f} min, charge {leg.charge_min:.1f} min"
         else:
-            what = f"idle at {here}" if leg.kind == "idle" else f"stranded after leaving {here}"
+            what = (
+                f"idle at {here}"
+                if leg.kind == "idle"
+                else f"stranded on leaving {here}: the destination is out of reach"
+            )
         lines.append(f"{clock(leg.start_min)}  {what}, battery now {leg.battery_kwh / fleet.world.capacity_kwh:.0%}")
     return lines

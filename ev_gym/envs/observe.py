@@ -18,13 +18,11 @@ LARGEST = 100.0
 
 VEHICLE_FEATURES = ("battery", "direct_need", "time_of_day", "clock_sin", "clock_cos", "steps_used")
 CHOICE_FEATURES = (
-    *("allowed", "is_charge", "step_h", "total_h", "behind", "usually_behind"),
-    *("to_stop_h", "wait_h", "usual_wait_h", "per_plug", "free_flow_h", "battery_after"),
+    *("allowed", "is_charge", "step_h", "total_h", "behind", "free_flow_h", "battery_after"),
+    *("to_stop_h", "wait_h", "mean_wait_h", "per_plug"),
 )
 BATTERY, TIME_OF_DAY = map(VEHICLE_FEATURES.index, ("battery", "time_of_day"))
-ALLOWED, IS_CHARGE, STEP, TOTAL, BEHIND, USUALLY_BEHIND, TO_STOP, WAIT, USUAL_WAIT, PER_PLUG, FREE_FLOW, AFTER = range(
-    12
-)
+ALLOWED, IS_CHARGE, STEP, TOTAL, BEHIND, FREE_FLOW, AFTER, TO_STOP, WAIT, MEAN_WAIT, PER_PLUG = range(11)
 
 DAY_MIN = SLOT_MIN * SLOTS_PER_DAY
 _ANGLES = 2 * np.pi * (np.arange(SLOTS_PER_DAY) + 0.5) / SLOTS_PER_DAY
@@ -56,62 +54,40 @@ def has_choices(trip: Any) -> bool:
 def _write_stop(world: World, stops: Array, station: int, row: Array) -> None:
     if station >= 0:
         stop = stops[unsigned(station)]
-        row[WAIT], row[USUAL_WAIT] = _hours(stop.wait_min), _hours(stop.usual_min)
+        row[WAIT], row[MEAN_WAIT] = _hours(stop.wait_min), _hours(stop.mean_wait_min)
         row[PER_PLUG] = world.stations[unsigned(station)].per_plug
 
 
 @rule
 def write_choices(
-    world: World,
-    reach: Array,
-    belief: Array,
-    approach: Array,
-    direct: Array,
-    stops: Array,
-    trip: Any,
-    mask: Array,
+    world: World, reach: Array, belief: Array, approach: Array, direct: Array, stops: Array, trip: Any, mask: Array,
     out: Array,
-) -> None:
+) -> None:  # fmt: skip
     """Fill the mask, and a row for each allowed action. Both must start as zeros."""
     here = unsigned(trip.node)
-    node, per_kwh = world.nodes[here], 1.0 / world.capacity_kwh
-    best_h = usual_best_h = LARGEST
+    node, per_kwh, best_h = world.nodes[here], 1.0 / world.capacity_kwh, LARGEST
     for at in range(node.first, node.stop):
         link = world.links[at]
         left_kwh = drive(world, reach, trip.destination, link, trip.battery_kwh)
         if left_kwh >= 0.0:
             action, step_min = unsigned(at - node.first), 60.0 * belief[link.row]
-            go_min, usual_min, station, drive_min = time_to_go(
-                world, direct[link.to], approach[link.to], stops, left_kwh
-            )
-            total_h, usual_h, row = _hours(step_min + go_min), _hours(step_min + usual_min), out[action]
-            mask[action], row[ALLOWED], row[STEP], row[TOTAL], row[USUALLY_BEHIND] = (
-                1,
-                1.0,
-                belief[link.row],
-                total_h,
-                usual_h,
-            )
-            row[TO_STOP], row[AFTER] = _hours(step_min + drive_min), left_kwh * per_kwh
-            row[FREE_FLOW] = _hours(link.free_min + reach[link.to].free_min)
+            go_min, drive_min, station = time_to_go(world, direct[link.to], approach[link.to], stops, left_kwh)
+            total_h, row = _hours(step_min + go_min), out[action]
+            mask[action], row[ALLOWED], row[STEP], row[TOTAL] = 1, 1.0, belief[link.row], total_h
+            row[FREE_FLOW], row[AFTER] = _hours(link.free_min + reach[link.to].free_min), left_kwh * per_kwh
+            row[TO_STOP] = _hours(step_min + drive_min)
             _write_stop(world, stops, station, row)
-            best_h, usual_best_h = min(best_h, total_h), min(usual_best_h, usual_h)
+            best_h = min(best_h, total_h)
     for level in range(len(world.levels_kwh) if node.station >= 0 else 0):
         if may_charge(world, here, trip.battery_kwh, level):
-            action, level_kwh, stop = unsigned(world.degree + level), world.levels_kwh[level], stops[node.station]
-            plug_min = charge_minutes(world, node.station, trip.battery_kwh, level_kwh)
-            go_min, usual_min, station, _ = time_to_go(world, direct[here], approach[here], stops, level_kwh)
-            if station == node.station:  # a second stop here would queue again, which is never believed to be free
-                go_min, usual_min = go_min + SLOT_MIN, usual_min + SLOT_MIN
-            total_h, usual_h = _hours(stop.wait_min + plug_min + go_min), _hours(stop.usual_min + plug_min + usual_min)
-            row = out[action]
-            mask[action], row[ALLOWED], row[IS_CHARGE], row[TOTAL], row[USUALLY_BEHIND] = 1, 1.0, 1.0, total_h, usual_h
-            row[STEP], row[AFTER] = _hours(stop.wait_min + plug_min), level_kwh * per_kwh
-            row[FREE_FLOW] = _hours(reach[here].free_min)
+            action, level_kwh = unsigned(world.degree + level), world.levels_kwh[level]
+            step_min = stops[node.station].wait_min + charge_minutes(world, node.station, trip.battery_kwh, level_kwh)
+            onward_min = time_to_go(world, direct[here], approach[here], stops, level_kwh)[0]
+            total_h, row = _hours(step_min + onward_min), out[action]
+            mask[action], row[ALLOWED], row[IS_CHARGE], row[STEP], row[TOTAL] = 1, 1.0, 1.0, _hours(step_min), total_h
+            row[FREE_FLOW], row[AFTER] = _hours(reach[here].free_min), level_kwh * per_kwh
             _write_stop(world, stops, node.station, row)
-            best_h, usual_best_h = min(best_h, total_h), min(usual_best_h, usual_h)
+            best_h = min(best_h, total_h)
     per_h = 1.0 / (best_h + 1e-6)
     for index in range(len(out)):
-        row = out[index]
-        row[BEHIND] = min(max((row[TOTAL] - np.float32(best_h)) * per_h, 0.0), 1.0)
-        row[USUALLY_BEHIND] = min(max((row[USUALLY_BEHIND] - np.float32(usual_best_h)) * per_h, 0.0), 1.0)
+        out[index, BEHIND] = min(max((out[index, TOTAL] - np.float32(best_h)) * per_h, 0.0), 1.0)

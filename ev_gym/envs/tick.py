@@ -7,6 +7,7 @@ from ev_gym.envs.observe import CHOICE_FEATURES, has_choices, write_choices, wri
 from ev_gym.envs.state import ACT, ARRIVED, DRAW, NO_ROUTE, NOTHING, OBSERVE, TIMED_OUT, UNDER_WAY, Draw, draw_trip
 from ev_gym.envs.transition import act, elapsed_min
 from ev_gym.jit import Array, lean, rule, signed, unsigned
+from ev_gym.prefetch import prefetch
 from ev_gym.world.layout import World
 from ev_gym.world.paths import Paths
 from ev_gym.world.reach import Goals, goal_line
@@ -16,6 +17,7 @@ STEP, STEP_OR_DRAW, RESUME = range(3)
 """How a tick begins: every trip under way acts; the same, and the ended ones start anew; `todo` is already set."""
 
 _FEATURES = len(CHOICE_FEATURES)
+_AHEAD = 4  # lanes read all over a large cache, so each one's memory is asked for this many lanes early
 
 
 class Days(NamedTuple):
@@ -69,6 +71,33 @@ def _guide_place(days: Days, guides: Guides, lane: int, trip: Any) -> tuple[int,
     ways = guides.direct.shape[1]
     line = trip.home * days.beliefs.shape[1] + trip.frame if guides.pooled else lane % len(guides.direct)
     return unsigned(line), unsigned(trip.destination if trip.destination < ways else trip.destination % ways)
+
+
+@rule
+def _prefetch_times(world: World, days: Days, trip: Any, action: int) -> None:
+    node, (_, rows, slots) = world.nodes[unsigned(trip.node)], days.times.shape
+    at = unsigned(node.first + action)
+    row = signed(world.links[at].row) if at < node.stop else world.roads + node.station
+    prefetch(days.times, (trip.home * rows + row) * slots + trip.frame + 2, 1)
+
+
+@rule
+def _prefetch_guide(world: World, days: Days, goals: Goals, guides: Guides, trip: Any) -> None:
+    line, way = _guide_place(days, guides, 0, trip)
+    node, nodes, width = world.nodes[unsigned(trip.node)], len(world.nodes), days.beliefs.shape[2]
+    place = signed(line) * guides.direct.shape[1] + signed(way)
+    prefetch(guides.trip_key, place, 1)
+    prefetch(days.beliefs, (signed(line) + 1) * width - 1, 1)
+    for at in range(node.first, node.stop):
+        prefetch(guides.direct, place * nodes + world.links[at].to, 1)
+        prefetch(days.beliefs, signed(line) * width + world.links[at].row, 1)
+    if (
+        trip.battery_kwh < 2 * goals.reach[unsigned(trip.destination), unsigned(trip.node)].direct_kwh
+        or node.station >= 0
+    ):
+        prefetch(guides.stops, place * len(world.stations), 3)
+        for at in range(node.first, node.stop):
+            prefetch(guides.approach, (signed(line) * nodes + world.links[at].to) * guides.approach.shape[2], 3)
 
 
 @rule
@@ -127,6 +156,8 @@ def tick(
     left, alone = 0, stop - first == len(trips)
     for at in range(first, stop):
         trip = trips[at]
+        if at + 4 * _AHEAD < stop:
+            _prefetch_times(world, days, trips[at + 4 * _AHEAD], actions[at + 4 * _AHEAD])
         if begin != RESUME:
             over = trip.ending != UNDER_WAY or (begin == STEP_OR_DRAW and trip.steps >= max_episode_steps)
             trip.todo = ACT if not over else DRAW if begin == STEP_OR_DRAW else OBSERVE
@@ -140,6 +171,8 @@ def tick(
         trip.frame = slot_at(world.start_min, trip.clock_min, days.beliefs.shape[1] - 1)
     for at in range(first, stop):
         trip = trips[at]
+        if guides.pooled and at + _AHEAD < stop:
+            _prefetch_guide(world, days, goals, guides, trips[at + _AHEAD])
         if trip.todo == OBSERVE and _find_home(days, trip):
             reach = goals.reach[goal_line(world, goals, paths, offset + at, trip.destination)]
             for action in range(out.mask.shape[1]):

@@ -10,9 +10,9 @@ from ev_gym.envs import observe
 FORBIDDEN = -1e4
 """The score of a masked action. The networks mask themselves, so algorithms without masks can train them too."""
 
-_TIMES = [observe.STEP, observe.TOTAL, observe.TO_STOP, observe.WAIT, observe.USUAL_WAIT, observe.FREE_FLOW]
-_GAPS = [observe.BEHIND, observe.USUALLY_BEHIND]
 _CLOCK = [observe.VEHICLE_FEATURES.index(name) for name in ("clock_sin", "clock_cos")]
+_PLAN = [observe.TOTAL, observe.TO_STOP, observe.WAIT, observe.MEAN_WAIT, observe.PER_PLUG]
+_INPUTS = 12
 
 
 def mlp(inputs: int, width: int, outputs: int) -> nn.Sequential:
@@ -22,42 +22,33 @@ def mlp(inputs: int, width: int, outputs: int) -> nn.Sequential:
 
 
 class Scorer(nn.Module):
-    """Scores each action by what its row says, and how that differs from the best-looking row."""
+    """Learns how far to correct the time that each row believes, for the wait at its stop and for the drive there.
+
+    An action's score is minus its corrected time, as a share of the best-looking row's. So an untrained scorer is
+    close to the best-row rule, and a trained one carries over to trips of any length.
+    """
 
     observation = "compact"
 
     def __init__(self, width: int = 64) -> None:
         super().__init__()
-        self.actor = mlp(26, width, 2)
-        self.critic = mlp(2 * 26, width, 1)
+        self.actor = mlp(_INPUTS, width, 2)
+        self.critic = mlp(_INPUTS + 1, width, 1)
+        self.sharpness = nn.Parameter(torch.zeros(()))
 
     def forward(self, obs: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
         """Scores (batch, actions) and values (batch,)."""
         rows, allowed = obs["choices"], obs["action_mask"] > 0
-        best = rows[..., observe.TOTAL].masked_fill(~allowed, torch.inf).argmin(dim=1)
-        sample, action = allowed.nonzero(as_tuple=True)  # most rows are masked, and are never computed
-        own, leader = rows[sample, action], rows[sample, best[sample]]
-        times, gaps, scale = own[:, _TIMES], own[:, _GAPS], leader[:, observe.TOTAL, None] + 1e-3
+        best_h, best = rows[..., observe.TOTAL].masked_fill(~allowed, torch.inf).min(dim=1)
+        sample, action = allowed.nonzero(as_tuple=True)  # many rows are masked, and are never computed
+        total, to_stop, wait, mean_wait, per_plug = rows[sample, action][:, _PLAN].unbind(dim=1)
         sin, cos = obs["vehicle"][sample][:, _CLOCK].unbind(dim=1)
-        features = torch.cat(
-            [
-                torch.tanh(4 * gaps),
-                torch.tanh(30 * gaps),
-                torch.tanh(times[:, 2:5] * 1.5),
-                (times / scale).clamp(max=2),
-                torch.tanh(3 * (times - leader[:, _TIMES])[:, 2:] / scale),
-                own[:, [observe.IS_CHARGE]],
-                3 * own[:, [observe.PER_PLUG]].clamp(max=0.5),
-                3 * (own - leader)[:, [observe.PER_PLUG]].clamp(-0.5, 0.5),
-                leader[:, [observe.IS_CHARGE]],
-                torch.tanh(scale),
-                torch.stack([sin, cos, 2 * sin * cos, cos**2 - sin**2], dim=1),
-            ],
-            dim=1,
-        )
-        # The first output is a correction, and the second the weight of the believed delay, which is always a cost.
-        correction, weight = self.actor(features).unbind(dim=1)
-        score = 4 * correction - 20 * nn.functional.softplus(weight) * gaps[:, 0]
-        scores = rows.new_full(allowed.shape, FORBIDDEN).index_put((sample, action), score)
-        mean = features.new_zeros(len(rows), features.shape[1]).index_add(0, sample, features) / allowed.sum(1, True)
-        return scores, self.critic(torch.cat([mean, features[action == best[sample]]], dim=1))[:, 0]
+        stops, scale = (per_plug > 0).float(), best_h[sample] + 1e-3
+        inputs = [(2 * to_stop).tanh(), (10 * to_stop).tanh(), 2 * wait.tanh(), (6 * wait).tanh(), 2 * mean_wait.tanh()]
+        inputs += [(4 * (wait - mean_wait)).tanh(), (12 * per_plug - 3).clamp(-2, 3), stops]
+        plan = torch.stack([*inputs, sin, cos, 2 * sin * cos, cos**2 - sin**2], dim=1)
+        at_stop, pace = self.actor(plan).unbind(dim=1)
+        correction = 0.2 * at_stop * stops * (4 * scale).clamp(max=1) + 0.1 * pace * to_stop.clamp(max=0.5)
+        score = -10 * (4 * self.sharpness).exp() * ((total + correction) / scale - 1).clamp(-3, 3)
+        scores = rows.new_full(allowed.shape, FORBIDDEN).index_put((sample, action), score.clamp(min=FORBIDDEN / 2))
+        return scores, self.critic(torch.cat([plan[action == best[sample]], best_h[:, None].tanh()], dim=1))[:, 0]

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test bench
+
+# Train for about a minute, and compare the new agent with the planners.
+demo: .venv/.train
+	@mkdir -p runs && run=$$(mktemp -d runs/demo-XXXX) \
+	  && $(BIN)/ev-gym train --recipe demo --out $$run \
+	  && $(BIN)/ev-gym compare town --episodes 2000 --policies oracle,backtracking,greedy,random,$$run
+
+test: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/ev-gym compare town --episodes 2 > /dev/null  # compiles the kernels once, for all the test workers
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks
+
+.venv/.train: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(INSTALL) --editable ".[train]"
+	@touch $@
+
+.venv/.test: .venv/.train
+	$(INSTALL) --editable ".[train,video,minari,ray,dev]"
+	@touch $@
+
+.venv/.bench: .venv/.train
+	$(INSTALL) --editable ".[train,bench]"
+	@touch $@

@@ -1,0 +1,44 @@
+"""Runs the speed benchmarks, each in a process of its own, and prints ratios to peers measured beside them."""
+
+import argparse
+import importlib
+import os
+import platform
+import subprocess
+import sys
+
+BENCHMARKS = {
+    "start": "stepping:start",
+    "compact": "stepping:compact",
+    "full": "stepping:full",
+    "single": "stepping:single",
+    "threads": "stepping:threads",
+    "ppo": "ppo:share_of_training",
+    "cspy": "searching:against_cspy",
+    "chicago": "searching:on_chicago",
+    "chicago-memory": "scale:chicago_episodes",
+    "100-nodes": "scale:small",
+    "1000-nodes": "scale:medium",
+    "10000-nodes": "scale:large",
+    "flat-memory": "scale:flat_memory",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"all by default: {', '.join(BENCHMARKS)}")
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := [name for name in names if name not in BENCHMARKS]:
+        parser.error(f"unknown: {', '.join(unknown)}")
+    if len(names) == 1:
+        module, function = BENCHMARKS[names[0]].split(":")
+        getattr(importlib.import_module(f"benchmarks.{module}"), function)()
+        return
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}", flush=True)
+    subprocess.run(
+        [sys.executable, "-m", "training.cli", "compare", "town", "--episodes", "2"], capture_output=True, check=True
+    )
+    sys.exit(max(subprocess.run([sys.executable, "-m", "benchmarks", name], check=False).returncode for name in names))
+
+
+main()

@@ -1,0 +1,74 @@
+"""Steps per second on Town-v0, with one thread and random allowed actions, resets included."""
+
+import itertools
+import subprocess
+import sys
+import time
+
+import gymnasium as gym
+
+from benchmarks.tools import Walker, report, seconds_of, side_by_side
+
+TOWN, LANES = "EVGym/Town-v0", 1024
+
+
+def _vector(observation: str, lanes: int = LANES, threads: int = 1) -> Walker:
+    return Walker(gym.make_vec(TOWN, lanes, observation=observation, threads=threads))
+
+
+def _warm(walker: Walker) -> str:
+    """Run for 40 s, and say when a second first reached nine tenths of the rate of the last five."""
+    rates = [walker.rate(1.0) for _ in range(40)]
+    steady = sorted(rates[-5:])[2]
+    return f"steady after {next(second for second, rate in enumerate(rates, 1) if rate >= 0.9 * steady)} s"
+
+
+def _ratio(what: str, rates: tuple[float, float], peer: str, target: float, note: str = "") -> None:
+    ours, theirs = rates
+    figure = f"{ours:,.0f} steps/s, {ours / theirs:.2f}x {peer} ({theirs:,.0f}){note and '; ' + note}"
+    report(what, figure, f"{target:g}x", ours >= target * theirs)
+
+
+def start() -> None:
+    code = f"import gymnasium as g; e = g.make('ev_gym:{TOWN}'); e.reset(); e.step(0); import os; os._exit(0)"
+    seconds = sorted(seconds_of(lambda: subprocess.run([sys.executable, "-c", code], check=True))[0] for _ in range(5))[
+        2
+    ]
+    report("A new process's first step, once compiled", f"{seconds:.2f} s", "3 s", seconds < 3)
+
+
+def compact() -> None:
+    ours, cart_pole = _vector("compact"), Walker(gym.make_vec("CartPole-v1", LANES))
+    note = _warm(ours)
+    _ratio("1,024 envs, compact", side_by_side(ours.rate, cart_pole.rate), "vector CartPole", 1, note)
+
+
+def full() -> None:
+    ours = _vector("full")
+    note = _warm(ours)
+
+    def copying(seconds: float) -> float:
+        obs, copies, began = ours.obs, 0, time.perf_counter()
+        while time.perf_counter() < began + seconds:
+            obs, copies = {key: value.copy() for key, value in obs.items()}, copies + LANES
+        return copies / (time.perf_counter() - began)
+
+    _ratio("1,024 envs, full", side_by_side(ours.rate, copying), "copying its observation", 0.5, note)
+
+
+def single() -> None:
+    taxi = Walker(gym.make(max(name for name in gym.registry if name.startswith("Taxi-v"))))
+    ours = Walker(gym.make(TOWN))
+    note = _warm(ours)
+    _ratio("One env, full", side_by_side(ours.rate, taxi.rate), "Taxi", 1, note)
+    days = itertools.count(10_000)
+    ours.options = lambda: {"day": next(days)}
+    _ratio("One env, full, a new day in every episode", side_by_side(ours.rate, taxi.rate), "Taxi", 0.1)
+
+
+def threads() -> None:
+    for observation, lanes in (("compact", 16 * LANES), ("full", LANES)):
+        one, two = _vector(observation, lanes), _vector(observation, lanes, threads=2)
+        one.rate(15)
+        both, alone = side_by_side(two.rate, one.rate)
+        report(f"{lanes:,} envs, {observation}, two threads", f"{both:,.0f} steps/s, {both / alone:.2f}x one thread")

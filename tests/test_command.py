@@ -1,0 +1,99 @@
+import importlib.util
+import json
+
+import pytest
+
+from tests.shared import CASES, DATA, needs_shared
+from training.cli import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args, code=0):
+        with pytest.raises(SystemExit) as ended:
+            main([str(arg) for arg in args])
+        out, err = capsys.readouterr()
+        assert ended.value.code == code, err
+        return err if code else json.loads(out) if "--json" in args else out
+
+    return run
+
+
+def test_compare_prints_the_promised_json(run):
+    policies = run("compare", "town", "--policies", "oracle,backtracking,greedy", "--episodes", 40, "--json")[
+        "policies"
+    ]
+    assert list(policies) == ["oracle", "backtracking", "greedy"]
+    assert policies["oracle"]["gap_percent"] == pytest.approx(0, abs=1e-9)
+    assert policies["oracle"]["mean_min"] < policies["greedy"]["mean_min"]
+    assert [row["success_rate"] for row in policies.values()] == [1, 1, 1]
+
+
+def test_compare_takes_a_users_policy_or_its_factory_even_from_a_folder_called_training(run, tmp_path):
+    (tmp_path / "training").mkdir()
+    (tmp_path / "training" / "mine.py").write_text(
+        "import baselines\ndef idle(obs): return 5\ndef make(env): return baselines.make_policy('greedy', env)\n"
+    )
+    names = "greedy,training.mine:make,training.mine:idle"
+    greedy, made, idle = run("compare", "town", "--policies", names, "--episodes", 5, "--json")["policies"].values()
+    assert (made, idle["success_rate"]) == (greedy, 0)
+
+
+def test_plan_tells_the_trip_that_was_asked_for(run):
+    asked = ("plan", "town", "--from", 1, "--to", 11, "--battery-kwh", 6, "--depart", "08:30", "--policy", "oracle")
+    trip, text = run(*asked, "--json"), run(*asked)
+    assert (trip["legs"][0]["from_node"], trip["legs"][-1]["to_node"], trip["depart_min"]) == ("1", "11", 510)
+    assert sum(leg[part] for leg in trip["legs"] for part in ("drive_min", "wait_min", "charge_min")) == pytest.approx(
+        trip["optimal_min"]
+    )
+    assert "08:30  drive 1 -> " in text
+    assert "stop at" in text
+
+
+@pytest.mark.parametrize(
+    ("args", "cause"),
+    [
+        (("compare", "twon"), "town"),
+        (("compare", "town", "--policies", "gredy"), "Did you mean 'greedy'"),
+        (("compare", "town", "--policies", "nowhere:act"), "could not be imported"),
+        (("plan", "town", "--from", 1, "--to", 11, "--battery-kwh", 0), "No route"),
+        (("plan", "town", "--depart", "soon"), "08:30"),
+        (("plan", "town", "--from", "\x1b[2J"), r"\x1b[2J"),
+        (("train", "--resume", "nowhere"), "no run"),
+        (("train", "--recipe", "nothing"), "no recipe"),
+    ],
+)
+def test_a_mistake_is_one_message(run, args, cause):
+    error = run(*args, code=1)
+    assert cause in error
+    assert error.startswith("Error: ")
+    assert error.count("\n") == 1
+
+
+@pytest.mark.parametrize("args", [("train",), ("compare", "town", "--policies", "pretrained")])
+def test_a_command_that_needs_torch_says_how_to_install_it(run, args, monkeypatch):
+    find_spec = importlib.util.find_spec
+    monkeypatch.setattr(
+        importlib.util, "find_spec", lambda name, *rest: None if name == "torch" else find_spec(name, *rest)
+    )
+    assert ".[train]" in run(*args, code=1)
+
+
+@needs_shared
+@pytest.mark.parametrize("case", ["real-eastern-massachusetts", "real-santa-monica"])
+def test_train_and_compare_run_on_real_networks_with_simulated_traffic(run, case, tmp_path):
+    text = (CASES / case / "scenario.toml").read_text().replace("free-flow", "simulated")
+    text = text.replace("../../data", DATA.as_posix()).replace(
+        "stations.csv", (CASES / case / "stations.csv").as_posix()
+    )
+    (tmp_path / "scenario.toml").write_text(text)
+    (tmp_path / "quick.toml").write_text(
+        "steps = 1200\nenvs = 16\nvalidations = 1\nvalidation_trips = 5\n[env]\ndays = 1"
+    )
+    trained = run("train", "scenario.toml", "--recipe", "quick.toml", "--json")
+    compared = run(
+        "compare", "scenario.toml", "--policies", f"backtracking,{trained['folder']}", "--episodes", 8, "--json"
+    )
+    assert [row["success_rate"] for row in compared["policies"].values()] == [1, 1]
