@@ -12,7 +12,7 @@ from baselines.search.solver import BUDGET, DEPTH_FIRST, GREEDY_TRIP, LABEL_SETT
 from ev_gym.envs.fleet import Fleet, fleet_of
 from ev_gym.envs.state import ARRIVED, STRANDED
 from ev_gym.errors import NoRouteError, one_of
-from ev_gym.jit import Array, lean
+from ev_gym.jit import Array, lean, pinned
 from ev_gym.world.layout import World
 
 _METHODS = {"oracle": LABEL_SETTING, "backtracking": DEPTH_FIRST, "greedy": GREEDY_TRIP}
@@ -28,11 +28,14 @@ class Plan:
     expanded: int  # the nodes that the search expanded
 
 
+@pinned
 @lean
 def _pose(world: World, days: Array, trips: Array, lanes: Array, offset: int, problems: Array) -> int:
     """State each lane's problem. One whose day is not in its home gets `times` -1; returns how many those are."""
     homeless = 0
     for index in range(len(lanes)):
+        if not 0 <= lanes[index] < len(trips):
+            raise IndexError("The environment has no such lane.")
         trip, problem = trips[lanes[index]], problems[index]
         problem.start_min, problem.clock_min, problem.battery_kwh = world.start_min, trip.clock_min, trip.battery_kwh
         problem.node, problem.destination, problem.last_stop = trip.node, trip.destination, trip.last_stop
@@ -47,7 +50,7 @@ def _pose(world: World, days: Array, trips: Array, lanes: Array, offset: int, pr
 
 def solve_truth(fleet: Fleet, lanes: Array, method: int = LABEL_SETTING, budget: int = BUDGET) -> Array:
     """The solved PROBLEM of each of `lanes`, from its current state."""
-    cache, solver = fleet.cache, solver_of(fleet)
+    cache, solver, lanes = fleet.cache, solver_of(fleet), np.ascontiguousarray(lanes, np.int64)
     problems, allowed = np.zeros(len(lanes), PROBLEM), np.ones((len(lanes), fleet.actions), np.int8)
     with cache.lock:
         if not _pose(fleet.world, cache.days.day, fleet.trips, lanes, fleet.offset, problems):
@@ -81,7 +84,7 @@ def optimal_plan(env: Any, method: str = "oracle", *, budget: int = BUDGET, inde
         search = _METHODS[one_of("method", method, _METHODS)]
     with fleet.cache.lock:
         *_, node, _, _, _, total_min, _, steps, expanded, status = solve_truth(
-            fleet, np.array([range(len(fleet.trips))[index]]), search, budget
+            fleet, np.array([index]), search, budget
         ).item()
         actions = solver_of(fleet).route(steps) if steps else []
     if status == OUT_OF_BUDGET:

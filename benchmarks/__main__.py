@@ -36,7 +36,9 @@ def main() -> None:
         return
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}", flush=True)
     subprocess.run(
-        [sys.executable, "-m", "training.cli", "compare", "town", "--episodes", "2"], capture_output=True, check=True
+        [sys.executable, "-m", "training.cli", "compare", "town", "--episodes", "2"],
+        stdout=subprocess.DEVNULL,
+        check=True,
     )
     sys.exit(max(subprocess.run([sys.executable, "-m", "benchmarks", name], check=False).returncode for name in names))
 

@@ -46,6 +46,6 @@ def number(name: str, value: object, low: float = 0.0, high: float = math.inf, *
 
 def whole(name: str, value: object, low: int = 0, high: int = 2**31 - 1) -> int:
     """`value` as an int from `low` to `high`."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and low <= int(value) <= high:
+    if isinstance(value, int | numbers.Integral) and not isinstance(value, bool) and low <= int(value) <= high:
         return int(value)
     raise ScenarioError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")

@@ -84,3 +84,20 @@ def lean(function: F) -> F:
 def rule(function: F) -> F:
     """Compile a small `lean` function that is inlined into its callers."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+def pinned(function: F) -> F:
+    """A kernel that keeps the argument types of its first call, and no longer checks them.
+
+    Working out the types of our tuples of arrays takes Numba ten times as long as a whole step. The caller must
+    always pass the same types, which means C-contiguous arrays of the same dtypes.
+    """
+    entry = None
+
+    def call(*args: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = cast(Any, function).compile(tuple(map(numba.typeof, args)))
+        return entry(*args)
+
+    return cast(F, call)

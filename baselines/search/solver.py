@@ -6,7 +6,8 @@ from baselines.search.core import NO_PLAN, OUT_OF_ROOM, UNSOLVED, Space, fill_bo
 from baselines.search.depth_first import depth_first
 from baselines.search.label_setting import label_setting
 from baselines.search.nearest import greedy
-from ev_gym.jit import Array, lean
+from ev_gym.errors import whole
+from ev_gym.jit import Array, lean, pinned
 from ev_gym.threads import in_shares
 from ev_gym.world.layout import World
 from ev_gym.world.paths import Paths, new_paths
@@ -28,6 +29,7 @@ class SearchBudgetError(RuntimeError):
     """A search stopped before it had proved its plan the best."""
 
 
+@pinned
 @lean
 def _solve(
     world: World, goals: Goals, paths: Paths, space: Space, times: Array, allowed: Array, problems: Array,
@@ -86,7 +88,8 @@ class Solver:
         budget: int = BUDGET,
     ) -> None:
         """Fill in the answers of `problems`, whose lanes must differ by less than `goals` has lines to use threads."""
-        world, count = self.world, len(problems)
+        world, count, budget = self.world, len(problems), whole("budget", budget, 1, 2**62)
+        times, allowed = np.ascontiguousarray(times, np.float64), np.ascontiguousarray(allowed, np.int8)
         if threads > 1:
             own_lines = goals.every or np.ptp(problems["lane"]) < len(goals.reach)
             threads = max(min(threads, count * len(world.links) // _LINKS_PER_THREAD), 1) if own_lines else 1

@@ -15,7 +15,7 @@ from ev_gym.envs.guide import new_guides
 from ev_gym.envs.observe import LARGEST
 from ev_gym.envs.settings import Settings
 from ev_gym.envs.tick import Days, frame_key, window_line
-from ev_gym.jit import Array, kernel
+from ev_gym.jit import Array, kernel, unsigned
 from ev_gym.scenarios.model import model_of
 from ev_gym.scenarios.scenario import Scenario
 from ev_gym.sensing.completion import complete_window
@@ -24,6 +24,7 @@ from ev_gym.threads import each
 from ev_gym.world.paths import Paths, new_paths
 from ev_gym.world.reach import REACH, new_goals
 
+_HOURS = 1 / 60
 _caches: "weakref.WeakValueDictionary[tuple[Any, ...], DayCache]" = weakref.WeakValueDictionary()
 
 
@@ -40,27 +41,28 @@ def cache_of(scenario: Scenario, settings: Settings) -> "DayCache":
 @kernel
 def _cut_window(source: Array, frame: int) -> Array:
     """The WINDOW slots before `frame`. Those before the start are missing; after the end, the last holds."""
-    window = np.full((len(source), WINDOW), np.nan)
+    window, last = np.empty((len(source), WINDOW)), source.shape[1] - 1
     for row in range(len(source)):
-        for slot in range(max(frame - WINDOW, 0), frame):
-            window[row, slot - frame + WINDOW] = source[row, min(slot, source.shape[1] - 1)]
+        for column in range(WINDOW):
+            slot = frame - WINDOW + column
+            window[row, column] = source[row, unsigned(min(slot, last))] if slot >= 0 else np.nan
     return window
 
 
 @kernel
-def _store(reports: Array, minutes: Array, belief: Array, matrix: Array, sensed: Array) -> None:
-    """Keep a completed window, in hours: its newest slot and mean waits, and all of it unless `matrix` is empty."""
+def _store(reports: Array, minutes: Array, belief: Array, window: Array) -> None:
+    """Keep a completed window, in hours: its newest slot and mean waits, and all of it unless `window` is empty."""
     rows = len(minutes)
     for row in range(rows):
-        belief[row] = min(minutes[row, WINDOW - 1] / 60.0, LARGEST)
+        belief[row] = min(minutes[row, WINDOW - 1] * _HOURS, LARGEST)
     stations = len(belief) - 1 - rows
     for station in range(stations):
-        belief[rows + station] = min(minutes[rows - stations + station].mean() / 60.0, LARGEST)
+        belief[rows + station] = min(minutes[rows - stations + station].mean() * _HOURS, LARGEST)
     belief[-1] = 1.0
-    for row in range(len(matrix) // WINDOW):
-        for slot in range(WINDOW):
-            matrix[row * WINDOW + slot] = min(minutes[row, slot] / 60.0, LARGEST)
-            sensed[row * WINDOW + slot] = not np.isnan(reports[row, slot])
+    completed, reported = minutes.ravel(), reports.ravel()
+    for cell in range(len(window)):
+        hours = abs(min(completed[cell] * _HOURS, LARGEST))
+        window[cell] = hours if np.isnan(reported[cell]) else -hours
 
 
 class DayCache:
@@ -75,14 +77,13 @@ class DayCache:
 
         day_bytes = rows * (8 * slots + 4 * frames) + frames * (4 * width + 1) + self.model.new_counts().nbytes + 8
         homes = min(max(int(0.6 * budget) // day_bytes, 1), max(settings.days, 8))
-        lines = min(max(int(0.2 * budget) // (5 * rows * WINDOW + 8), 1), homes * frames)
+        lines = min(max(int(0.2 * budget) // (4 * rows * WINDOW + 8), 1), homes * frames)
         self.days = Days(
             np.full(homes, -1),
             np.zeros((homes, rows, slots)),
             np.zeros((homes, frames, width), np.float32),
             np.zeros(lines, np.int64),
             np.zeros((lines, rows * WINDOW), np.float32),
-            np.zeros((lines, rows * WINDOW), np.int8),
         )
         self._counts = self.model.new_counts(homes)
         self._reports = np.zeros((homes, rows, frames - 1), np.float32)
@@ -121,7 +122,7 @@ class DayCache:
             return held
         spare = len(missing) - (len(self.days.day) - len(self._homes))
         if spare > 0:
-            for day in sorted((day for day in self._homes if day not in held), key=in_use.__contains__)[:spare]:
+            for day in sorted([day for day in self._homes if day not in held], key=in_use.__contains__)[:spare]:
                 self.days.day[self._homes.pop(day)] = -1
         moves = list(zip(missing, np.flatnonzero(self.days.day < 0).tolist(), strict=False))
 
@@ -174,7 +175,7 @@ class DayCache:
             completed = each(self._complete, reports, threads) if threads > 1 else [self._complete(reports[0])]
             for (home, frame, line, key), raw, minutes in zip(batch, reports, completed, strict=True):
                 size = None if windows else 0
-                _store(raw, minutes, days.beliefs[home, frame], days.matrix[line, :size], days.sensed[line, :size])
+                _store(raw, minutes, days.beliefs[home, frame], days.windows[line, :size])
                 if windows:
                     days.window_key[line] = key
 
@@ -192,11 +193,11 @@ class DayCache:
 
     def windows(self, trips: Array) -> Array:
         """The completed window of each trip, (trips, rows, WINDOW), in hours."""
-        result = np.empty((len(trips), self.days.matrix.shape[1]), np.float32)
+        result = np.empty((len(trips), self.days.windows.shape[1]), np.float32)
         with self.lock:
             for index, trip in enumerate(trips):
                 line = window_line(*self._filled(trip, windows=True), self.frames, len(self.days.window_key))
-                result[index] = self.days.matrix[line]
+                result[index] = np.abs(self.days.windows[line])
         return result.reshape(len(trips), -1, WINDOW)
 
     def _filled(self, trip: Any, windows: bool) -> tuple[int, int]:

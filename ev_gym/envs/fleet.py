@@ -112,7 +112,9 @@ class Fleet:
             obs.update(zip(PLACES, out.places[:, pick], strict=True))
             obs["matrix"] = out.matrix[pick].reshape(count, -1, WINDOW)
             obs["sensed"] = out.sensed[pick].reshape(count, -1, WINDOW)
-            obs.update((name, np.repeat(array[None], count, axis=0)) for name, array in self.network.items())
+            obs.update(
+                (name, np.broadcast_to(array, (count, *array.shape)).copy()) for name, array in self.network.items()
+            )
         return obs
 
     def observations(self, out: Outputs, lanes: Array) -> list[dict[str, Any]]:
@@ -167,19 +169,20 @@ class Fleet:
                 raise
 
     def _supply(self, draw: Draw) -> None:
-        waiting = [lane for lane in self.trips[["todo", "day", "frame"]].tolist() if lane[0] != NOTHING]
-        if any(todo == NO_ROUTE for todo, _, _ in waiting):
+        todos, days, frames = (self.trips[field].tolist() for field in ("todo", "day", "frame"))
+        waiting = [lane for lane in zip(todos, days, frames, strict=True) if lane[0] != NOTHING]
+        if NO_ROUTE in todos:
             raise no_route(self.scenario, draw)
         wanted = list(dict.fromkeys(day for _, day, _ in waiting))
-        homes = self.cache.load(wanted, self.trips["day"], self.threads)
+        homes = self.cache.load(wanted, set(days), self.threads)
         if len(homes) < len(wanted):
             warnings.warn(
                 f"The trips under way span more days than the {len(homes)} that fit the cache, which is slow. "
                 "Raise cache_mb, or lower days or num_envs.",
                 stacklevel=4,
             )
-        frames = {(homes[day], frame) for todo, day, frame in waiting if todo == OBSERVE and day in homes}
-        self.cache.fill_frames(frames, self.full, self.threads)
+        lacking = {(homes[day], frame) for todo, day, frame in waiting if todo == OBSERVE and day in homes}
+        self.cache.fill_frames(lacking, self.full, self.threads)
 
 
 def fleet_of(env: Any) -> Fleet:

@@ -12,7 +12,6 @@ from ev_gym.envs.tick import STEP
 from ev_gym.errors import one_of
 from ev_gym.jit import Array
 from ev_gym.scenarios.scenario import Scenario
-from ev_gym.sensing.reports import WINDOW
 
 Observation = dict[str, Any]
 
@@ -55,9 +54,16 @@ class EVEnv(gym.Env[Observation, np.int64]):
         """The actions taken in this episode."""
         self.start: Array | None = None
         """The trip's state at reset."""
-        self._out = self.fleet.new_outputs()
-        self._action = np.zeros(1, np.int64)
+        self._attach()
         self._viewer: Any = None
+
+    def _attach(self) -> None:
+        """The kernel writes into `_out`; every step copies from these views of it."""
+        self._out = out = self.fleet.new_outputs()
+        self._action = np.zeros(1, np.int64)
+        batch = self.fleet.observation(out)
+        self._arrays = [(key, array[0]) for key, array in batch.items() if array.ndim > 1]
+        self._places, self._totals, self._flags = out.places[:, 0], out.totals[:, 0], out.flags[:, 0]
 
     @property
     def scenario(self) -> Scenario:
@@ -91,15 +97,12 @@ class EVEnv(gym.Env[Observation, np.int64]):
         return self._result()
 
     def _result(self) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        mask, vehicle, choices, matrix, sensed, places, totals, flags = self._out
-        obs: Observation = {"action_mask": mask[0].copy(), "choices": choices[0].copy(), "vehicle": vehicle[0].copy()}
+        obs: Observation = {key: array.copy() for key, array in self._arrays}
         if self.fleet.full:
-            network = self.fleet.network
-            obs["position"], obs["destination"], obs["last_stop"] = places[0, 0], places[1, 0], places[2, 0]
-            obs["matrix"], obs["sensed"] = matrix.reshape(-1, WINDOW).copy(), sensed.reshape(-1, WINDOW).copy()
-            obs["links"], obs["nodes"] = network["links"].copy(), network["nodes"].copy()
-        reward, elapsed, drive, wait, charge = totals.ravel().tolist()
-        terminated, truncated, success = flags.ravel().tolist()
+            places = self._places
+            obs["position"], obs["destination"], obs["last_stop"] = places[0], places[1], places[2]
+        reward, elapsed, drive, wait, charge = self._totals.tolist()
+        terminated, truncated, success = self._flags.tolist()
         info = {
             "elapsed_min": elapsed,
             "drive_min": drive,
@@ -135,4 +138,11 @@ class EVEnv(gym.Env[Observation, np.int64]):
             self._viewer = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_viewer": None}
+        views = ("_out", "_action", "_arrays", "_places", "_totals", "_flags")
+        state = {key: value for key, value in self.__dict__.items() if key not in views}
+        return state | {"_viewer": None, "_mask": self._out.mask}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._attach()
+        self._out.mask[:] = self.__dict__.pop("_mask")

@@ -1,12 +1,13 @@
 """The one kernel behind every environment: it takes each lane as far as the cache allows."""
 
+import math
 from typing import Any, NamedTuple
 
 from ev_gym.envs.guide import Guides, fill_guide
 from ev_gym.envs.observe import CHOICE_FEATURES, has_choices, write_choices, write_vehicle
 from ev_gym.envs.state import ACT, ARRIVED, DRAW, NO_ROUTE, NOTHING, OBSERVE, TIMED_OUT, UNDER_WAY, Draw, draw_trip
 from ev_gym.envs.transition import act, elapsed_min
-from ev_gym.jit import Array, lean, rule, signed, unsigned
+from ev_gym.jit import Array, lean, pinned, rule, signed, unsigned
 from ev_gym.prefetch import prefetch
 from ev_gym.world.layout import World
 from ev_gym.world.paths import Paths
@@ -27,8 +28,7 @@ class Days(NamedTuple):
     times: Array  # (homes, rows, slots) true minutes
     beliefs: Array  # (homes, frames, rows + stations + 1) newest hours, mean waits, and 1 once they are filled
     window_key: Array  # (lines,) which day and frame; 0 when empty
-    matrix: Array  # (lines, rows x WINDOW) completed hours
-    sensed: Array  # (lines, rows x WINDOW)
+    windows: Array  # (lines, rows x WINDOW) completed hours; the sign bit marks a sensed cell, to be read in one go
 
 
 class Outputs(NamedTuple):
@@ -101,9 +101,25 @@ def _prefetch_guide(world: World, days: Days, goals: Goals, guides: Guides, trip
 
 
 @rule
-def _copy(source: Array, target: Array) -> None:
-    for index in range(len(target)):
-        target[index] = source[index]
+def _window_of(days: Days, trip: Any) -> int:
+    """The line that holds the trip's window, or -1."""
+    frames = days.beliefs.shape[1]
+    line = window_line(trip.home, trip.frame, frames, len(days.window_key))
+    return line if days.window_key[line] == frame_key(trip.day, trip.frame, frames) else -1
+
+
+@rule
+def _write_windows(days: Days, trips: Array, out: Outputs, first: int, stop: int) -> None:
+    for at in range(first, stop):
+        if at + 1 < stop and trips[at + 1].todo == OBSERVE:
+            line = window_line(trips[at + 1].home, trips[at + 1].frame, days.beliefs.shape[1], len(days.window_key))
+            prefetch(days.window_key, line, 1)
+            prefetch(days.windows, line * days.windows.shape[1], 8)  # the processor follows on by itself
+        line = _window_of(days, trips[at]) if trips[at].todo == OBSERVE and _find_home(days, trips[at]) else -1
+        if line >= 0:
+            cells, matrix, sensed = days.windows[line], out.matrix[at], out.sensed[at]
+            for index in range(len(cells)):
+                matrix[index], sensed[index] = abs(cells[index]), math.copysign(1.0, cells[index]) < 0.0
 
 
 @rule
@@ -114,13 +130,7 @@ def _observe(
     """Write lane `at` of the outputs. False if the cache lacks something that this thread cannot make."""
     frames = days.beliefs.shape[1]
     belief, key = days.beliefs[unsigned(trip.home), unsigned(trip.frame)], frame_key(trip.day, trip.frame, frames)
-    if out.matrix.shape[1]:
-        window = window_line(trip.home, trip.frame, frames, len(days.window_key))
-        if days.window_key[window] != key:
-            return False
-        _copy(days.matrix[window], out.matrix[at])
-        _copy(days.sensed[window], out.sensed[at])
-    if belief[len(belief) - 1] == 0.0:
+    if belief[len(belief) - 1] == 0.0 or (out.matrix.shape[1] and _window_of(days, trip) < 0):
         return False
     if has_choices(trip):
         line, way = _guide_place(days, guides, lane, trip)
@@ -144,6 +154,7 @@ def _observe(
     return True
 
 
+@pinned
 @lean
 def tick(
     world: World, days: Days, goals: Goals, guides: Guides, paths: Paths, draw: Draw, trips: Array, actions: Array,
@@ -156,7 +167,7 @@ def tick(
     left, alone = 0, stop - first == len(trips)
     for at in range(first, stop):
         trip = trips[at]
-        if at + 4 * _AHEAD < stop:
+        if begin != RESUME and at + 4 * _AHEAD < stop:
             _prefetch_times(world, days, trips[at + 4 * _AHEAD], actions[at + 4 * _AHEAD])
         if begin != RESUME:
             over = trip.ending != UNDER_WAY or (begin == STEP_OR_DRAW and trip.steps >= max_episode_steps)
@@ -169,10 +180,15 @@ def tick(
             act(world, reach, days.times[unsigned(trip.home)], trip, actions[at])
             trip.todo = OBSERVE
         trip.frame = slot_at(world.start_min, trip.clock_min, days.beliefs.shape[1] - 1)
-    for at in range(first, stop):
+    if out.matrix.shape[1]:
+        _write_windows(days, trips, out, first, stop)
+    for ahead in range(first, stop + _AHEAD):
+        if guides.pooled and ahead < stop and trips[ahead].todo == OBSERVE:
+            _prefetch_guide(world, days, goals, guides, trips[ahead])
+        at = ahead - _AHEAD
+        if at < first:
+            continue
         trip = trips[at]
-        if guides.pooled and at + _AHEAD < stop:
-            _prefetch_guide(world, days, goals, guides, trips[at + _AHEAD])
         if trip.todo == OBSERVE and _find_home(days, trip):
             reach = goals.reach[goal_line(world, goals, paths, offset + at, trip.destination)]
             for action in range(out.mask.shape[1]):
