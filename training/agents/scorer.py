@@ -11,6 +11,7 @@ FORBIDDEN = -1e4
 """The score of a masked action. The networks mask themselves, so algorithms without masks can train them too."""
 
 _CLOCK = [observe.VEHICLE_FEATURES.index(name) for name in ("clock_sin", "clock_cos")]
+_NEED = observe.VEHICLE_FEATURES.index("direct_need")
 _PLAN = [observe.TOTAL, observe.TO_STOP, observe.WAIT, observe.MEAN_WAIT, observe.PER_PLUG]
 _INPUTS = 12
 
@@ -45,10 +46,13 @@ class Scorer(nn.Module):
         sin, cos = obs["vehicle"][sample][:, _CLOCK].unbind(dim=1)
         stops, scale = (per_plug > 0).float(), best_h[sample] + 1e-3
         inputs = [(2 * to_stop).tanh(), (10 * to_stop).tanh(), 2 * wait.tanh(), (6 * wait).tanh(), 2 * mean_wait.tanh()]
-        inputs += [(4 * (wait - mean_wait)).tanh(), (12 * per_plug - 3).clamp(-2, 3), stops]
+        inputs += [(4 * (wait - mean_wait)).tanh(), 2 * (8 * per_plug - 2).tanh(), stops]
         plan = torch.stack([*inputs, sin, cos, 2 * sin * cos, cos**2 - sin**2], dim=1)
         at_stop, pace = self.actor(plan).unbind(dim=1)
-        correction = 0.2 * at_stop * stops * (4 * scale).clamp(max=1) + 0.1 * pace * to_stop.clamp(max=0.5)
+        expected_wait = nn.functional.softplus(wait + 0.2 * at_stop, beta=40)  # never negative, so no stop is a gain
+        correction = (expected_wait - wait) * stops + 0.3 * (pace / 3).tanh() * to_stop.clamp(max=0.5)
+        # A row shows one stop. Where one cannot be enough, correcting just that would favour rows that hide more.
+        correction = correction * (obs["vehicle"][sample, _NEED] <= 1)
         score = -10 * (4 * self.sharpness).exp() * ((total + correction) / scale - 1).clamp(-3, 3)
         scores = rows.new_full(allowed.shape, FORBIDDEN).index_put((sample, action), score.clamp(min=FORBIDDEN / 2))
         return scores, self.critic(torch.cat([plan[action == best[sample]], best_h[:, None].tanh()], dim=1))[:, 0]

@@ -27,7 +27,7 @@ class Recipe:
     policy: str = "scorer"
     width: int = 64
     seed: int = 0
-    steps: int = 3_000_000
+    steps: int = 2_000_000
     minutes: float | None = 9.0
     reward: str = "regret"
     envs: int = 256
@@ -36,7 +36,7 @@ class Recipe:
     imitate: str | None = None
     imitate_steps: int = 200_000
     validation_trips: int = 2000
-    validations: int = 20
+    validations: int = 10
     env: dict[str, Any] = field(default_factory=dict)
     sb3: dict[str, Any] = field(default_factory=dict)
 
