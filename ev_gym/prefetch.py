@@ -29,4 +29,4 @@ def prefetch(array: Array, first: int, lines: int) -> None:
     """Start loading `lines` cache lines of a contiguous array from its flat index `first`, even out of bounds."""
     address = signed(array.ctypes.data) + signed(first) * array.itemsize
     for line in range(lines):
-        _prefetch_address(address + line * _LINE_BYTES)
+        _prefetch_address(address + line * _LINE_BYTES)  # type: ignore[call-arg]
