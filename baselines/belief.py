@@ -39,8 +39,9 @@ class Planner(Policy):
     def problems(self, obs: Batch, lanes: Array) -> Array:
         """Each lane's PROBLEM. The battery is read generously, as float32 rounded it; the mask keeps that safe."""
         problems, capacity_kwh = np.zeros(len(lanes), PROBLEM), self.fleet.world.capacity_kwh
+        trips = None if "position" in obs else self.own_trips(obs, lanes)
         for field, key in zip(("node", "destination", "last_stop"), PLACES, strict=True):
-            problems[field] = obs[key] if key in obs else self.fleet.trips[field][lanes]
+            problems[field] = obs[key] if trips is None else trips[field]
             if problems[field].view(np.uint64).max(initial=0) >= len(self.fleet.world.nodes):
                 raise self._foreign()
         vehicle = np.asarray(obs["vehicle"], np.float64)

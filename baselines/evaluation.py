@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from baselines.oracle import optimal_minutes
 from baselines.policy import Policy
 from baselines.registry import POLICIES
 from ev_gym.envs.fleet import Fleet, ScenarioLike
+from ev_gym.envs.settings import Settings
 from ev_gym.envs.single import EVEnv
 from ev_gym.envs.state import ARRIVED, UNDER_WAY
 from ev_gym.envs.survey import drawn_trips
@@ -53,10 +54,11 @@ def split_trips(scenario: Scenario, episodes: int, seed: int, **settings: Any) -
     seeds = [(whole("seed", seed) << 32) + index for index in range(whole("episodes", episodes, 1))]
     days = drawn_trips(fleet, seeds)[0]["day"].tolist()
     most_trips = int(np.clip(100_000 // len(fleet.world.worst_min), 1, 250))
+    most_days = fleet.cache.model.days_at_once  # not the cache's own size, which must not show in a result
     batches: list[list[int]] = []
     held: set[int] = set()
     for day, trip_seed in sorted(zip(days, seeds, strict=True)):
-        if not batches or len(batches[-1]) == most_trips or len(held | {day}) > len(fleet.cache.days.day):
+        if not batches or len(batches[-1]) == most_trips or len(held | {day}) > most_days:
             batches.append([])
             held = set()
         batches[-1].append(trip_seed)
@@ -150,6 +152,10 @@ def evaluate(
     told of each number of trips that finish.
     """
     scenario, settings = load_scenario(scenario), {"split": split, **settings}
+    for keyword in settings:
+        one_of("keyword", keyword, [item.name for item in fields(Settings)])
+    if isinstance(policies, str):
+        policies = policies.split(",")
     labelled = policies if isinstance(policies, Mapping) else {name: name for name in policies}
     entrants = {name: Entrant.of(policy) for name, policy in labelled.items()}
     keep = Fleet(scenario, observation="compact", **settings)  # the cache lives as long as a fleet uses it

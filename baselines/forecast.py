@@ -18,7 +18,7 @@ from ev_gym.sensing.reports import WINDOW
 from ev_gym.world.paths import new_paths
 from ev_gym.world.reach import REACH, fill_reach
 from ev_gym.world.rules import cross
-from ev_gym.world.traffic import SLOT_MIN, RecordedTraffic
+from ev_gym.world.traffic import SLOT_MIN, SLOTS_PER_DAY, RecordedTraffic
 
 _SPANS = (1, 3, 8, WINDOW)  # the regression reads the mean of this many newest slots
 _MEANS = np.array([[(slot >= WINDOW - span) / span for span in _SPANS] for slot in range(WINDOW)])
@@ -122,5 +122,8 @@ class Forecast(Planner):
         if self.forecaster is None:
             return self.solve(LABEL_SETTING, obs, problems, self.newest_min(obs, lanes)[:, :, None])
         frames = np.floor((problems["clock_min"] - start_min) / SLOT_MIN + 1e-4).astype(int)
+        if start_min + self.forecaster.usual.shape[1] * SLOT_MIN > DAY_MIN:  # its days run past midnight
+            problems["clock_min"][frames < 0] += DAY_MIN
+            frames %= SLOTS_PER_DAY
         problems["start_min"] = start_min + frames * SLOT_MIN
         return self.solve(LABEL_SETTING, obs, problems, self.forecaster.predict(self.window_min(obs, lanes), frames))

@@ -1,15 +1,15 @@
 """Plans on the true traffic. This is the only place where a policy may see it."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from baselines.policy import Batch, Policy, solver_of
 from baselines.search.core import OUT_OF_BUDGET, PROBLEM, SOLVED
 from baselines.search.solver import BUDGET, DEPTH_FIRST, GREEDY_TRIP, LABEL_SETTING, SearchBudgetError
-from ev_gym.envs.fleet import Fleet, fleet_of
+from ev_gym.envs.fleet import Fleet, fleet_of, reset_needed
 from ev_gym.envs.state import ARRIVED, STRANDED
 from ev_gym.errors import NoRouteError, one_of
 from ev_gym.jit import Array, lean, pinned
@@ -55,15 +55,20 @@ def solve_truth(fleet: Fleet, lanes: Array, method: int = LABEL_SETTING, budget:
     with cache.lock:
         if not _pose(fleet.world, cache.days.day, fleet.trips, lanes, fleet.offset, problems):
             solver.solve(method, cache.goals, cache.days.times, allowed, problems, fleet.threads, budget)
-            return problems
-        days = fleet.trips["day"][lanes]
-        if days.min() < 0:
-            raise gym.error.ResetNeeded("Call reset before planning.")
-        for day in np.unique(days).tolist():
-            part = problems[days == day]
-            part["times"] = cache.load([day])[day]
-            solver.solve(method, cache.goals, cache.days.times, allowed[: len(part)], part, fleet.threads, budget)
-            problems[days == day] = part
+        elif not fleet.ready:
+            raise reset_needed()
+        else:
+            days = fleet.trips["day"][lanes]
+            for day in np.unique(days).tolist():
+                part = problems[days == day]
+                part["times"] = cache.load([day])[day]
+                solver.solve(method, cache.goals, cache.days.times, allowed[: len(part)], part, fleet.threads, budget)
+                problems[days == day] = part
+    if fleet.scenario.trips.max_steps and problems["steps"].max(initial=0) > fleet.world.max_steps:
+        warnings.warn(
+            "The plan takes more steps than the scenario's max_steps allows, so driving it fails. Raise max_steps.",
+            stacklevel=3,
+        )
     return problems
 
 
@@ -104,4 +109,5 @@ class Oracle(Policy):
     """Knows the future, and so drives the optimum. It reads its environment, not the observation."""
 
     def act(self, obs: Batch, lanes: Array) -> Array:
+        self.own_trips(obs, lanes)
         return solve_truth(self.fleet, lanes)["action"].copy()

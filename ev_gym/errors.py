@@ -4,7 +4,6 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
-from typing import cast
 
 
 class ScenarioError(ValueError):
@@ -34,9 +33,9 @@ def one_of(name: str, value: object, known: Iterable[str]) -> str:
 
 def number(name: str, value: object, low: float = 0.0, high: float = math.inf, *, above: bool = False) -> float:
     """`value` as a finite float from `low` (or `above` it) to `high`."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and -1e300 < cast(float, value) < 1e300:
-        result = float(value)
-        if low <= result <= high and not (above and result == low):
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        result = math.inf if isinstance(value, int) and value.bit_length() > 1000 else float(value)
+        if math.isfinite(result) and low <= result <= high and not (above and result == low):
             return result
     bounds = f"above {low:g}" if above else f"of at least {low:g}"
     if high < math.inf:

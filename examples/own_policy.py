@@ -15,7 +15,7 @@ from ev_gym import CHOICE_FEATURES
 def wary_of_queues(obs: dict[str, Any]) -> int:
     """The quickest-looking action, but expect the queue ahead to be halfway back to its usual length."""
     choices = dict(zip(CHOICE_FEATURES, obs["choices"].T, strict=True))
-    hours = choices["total_h"] + (choices["usual_wait_h"] - choices["wait_h"]) / 2
+    hours = choices["total_h"] + (choices["mean_wait_h"] - choices["wait_h"]) / 2
     return int(np.where(obs["action_mask"], hours, np.inf).argmin())
 
 

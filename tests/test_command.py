@@ -62,7 +62,10 @@ def test_plan_tells_the_trip_that_was_asked_for(run):
         (("plan", "town", "--depart", "soon"), "08:30"),
         (("plan", "town", "--from", "\x1b[2J"), r"\x1b[2J"),
         (("train", "--resume", "nowhere"), "no run"),
+        (("train", "--resume", "nowhere", "--recipe", "demo"), "no run"),
         (("train", "--recipe", "nothing"), "no recipe"),
+        (("plan", "town", "--policy", "./missing:f"), "no file"),
+        (("plan", "town", "--policy", "builtins:len"), "from 0 to 5, not 10"),
     ],
 )
 def test_a_mistake_is_one_message(run, args, cause):

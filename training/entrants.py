@@ -59,6 +59,8 @@ def _import(module: str) -> Any:
         return sys.modules[name]
     found = importlib.util.spec_from_file_location(name, path) if path.is_file() else None
     if found is None or found.loader is None:
+        if not all(part.isidentifier() for part in module.split(".")):
+            raise ImportError(f"there is no file {path}")
         return importlib.import_module(module)
     loaded = sys.modules[name] = importlib.util.module_from_spec(found)
     try:

@@ -1,10 +1,12 @@
 """A batch of trips. The single environment, the vector environment and the `VecEnv` are thin faces on it."""
 
+import dataclasses
 import os
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from ev_gym.envs.cache import cache_of
@@ -42,6 +44,8 @@ class Fleet:
             raise ScenarioError("This environment needs scenario=: a scenario.toml, a built-in name or a Scenario.")
         self.scenario = load_scenario(scenario)
         self.full = one_of("observation", observation, OBSERVATIONS) == "full"
+        for keyword in settings:
+            one_of("keyword", keyword, ("observation", *(item.name for item in dataclasses.fields(Settings))))
         self.settings = Settings.of(self.scenario, **settings)
         self.threads = thread_count(threads)
         self.max_episode_steps = (
@@ -50,7 +54,7 @@ class Fleet:
         self.draw = draw_of(self.scenario, self.settings)
         self.trips = np.zeros(whole("num_envs", lanes, 1), TRIP)
         self.trips["stream"] = np.frombuffer(os.urandom(8 * lanes), np.uint64)
-        self.trips["day"] = -1  # until the first reset
+        self.trips["day"], self.ready = -1, False  # until the first reset
         self._attach()
 
     def _attach(self) -> None:
@@ -76,7 +80,7 @@ class Fleet:
         cache.paths(self._shares - 1)
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = ("scenario", "full", "settings", "threads", "max_episode_steps", "draw", "trips")
+        kept = ("scenario", "full", "settings", "threads", "max_episode_steps", "draw", "trips", "ready")
         return {name: getattr(self, name) for name in kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -130,9 +134,12 @@ class Fleet:
         draw = draw_of(self.scenario, self.settings, options) if options else self.draw
         self.trips["todo"][slice(None) if lanes is None else lanes] = DRAW
         self.run(out, RESUME, self._no_actions, draw)
+        self.ready = self.ready or bool(self.trips["day"].min() >= 0)
 
     def observe(self, out: Outputs, lanes: Array | None = None) -> None:
         """Write `lanes`, or all, of `out` again."""
+        if not self.ready:
+            raise reset_needed()
         self.trips["todo"][slice(None) if lanes is None else lanes] = OBSERVE
         self.run(out, RESUME, self._no_actions, self.draw)
 
@@ -143,29 +150,38 @@ class Fleet:
             array = np.array(array, np.int64).reshape(-1)
             if array.view(np.uint64).max() < self.actions:
                 return array
-        raise ValueError(f"Expected {len(self.trips)} whole numbers from 0 to {self.actions - 1}, not {actions!r}.")
+        wanted = (
+            "An action must be a whole number" if len(self.trips) == 1 else f"Expected {len(self.trips)} whole numbers"
+        )
+        raise ScenarioError(f"{wanted} from 0 to {self.actions - 1}, not {actions!r}.")
 
     def run(self, out: Outputs, begin: int, actions: Array, draw: Draw) -> None:
-        """Tick until every lane is done, filling the cache with what the lanes lack."""
+        """Tick until every lane is done, filling the cache with what the lanes lack.
+
+        If that is cut short, by an error or an interrupt, the trips are half-way through a step and are given up.
+        """
+        if begin != RESUME and not self.ready:
+            raise reset_needed()
         trips, offset, limit = self.trips, self.offset, self.max_episode_steps
+        head, lanes = (*self._tables, self._paths, draw, trips, actions, out), len(trips)
         with self.cache.lock:
-            if self._shares > 1:
-
-                def share(index: int, first: int, stop: int) -> int:
-                    paths = self.cache.paths(index)
-                    return tick(*self._tables, paths, draw, trips, actions, out, begin, first, stop, offset, limit)
-
-                left = sum(in_shares(share, len(trips), self._shares))
-            else:
-                left = tick(*self._tables, self._paths, draw, trips, actions, out, begin, 0, len(trips), offset, limit)
             try:
+                if self._shares > 1:
+
+                    def share(index: int, first: int, stop: int) -> int:
+                        paths = self.cache.paths(index)
+                        return tick(*self._tables, paths, draw, trips, actions, out, begin, first, stop, offset, limit)
+
+                    left = sum(in_shares(share, lanes, self._shares))
+                else:
+                    left = tick(*head, begin, 0, lanes, offset, limit)
                 while left:
                     self._supply(draw)
-                    left = tick(
-                        *self._tables, self._paths, draw, trips, actions, out, RESUME, 0, len(trips), offset, limit
-                    )
-            except BaseException:
+                    left = tick(*head, RESUME, 0, lanes, offset, limit)
+            except BaseException as error:
                 trips["todo"] = NOTHING
+                if lanes > 1 or not isinstance(error, NoRouteError):  # one refused trip has changed nothing
+                    trips["day"], self.ready = -1, False
                 raise
 
     def _supply(self, draw: Draw) -> None:
@@ -183,6 +199,10 @@ class Fleet:
             )
         lacking = {(homes[day], frame) for todo, day, frame in waiting if todo == OBSERVE and day in homes}
         self.cache.fill_frames(lacking, self.full, self.threads)
+
+
+def reset_needed() -> gym.error.ResetNeeded:
+    return gym.error.ResetNeeded("Call reset first: no trip has begun, or an error or an interrupt cut a step short.")
 
 
 def fleet_of(env: Any) -> Fleet:

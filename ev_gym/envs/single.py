@@ -1,12 +1,13 @@
 """The Gymnasium environment."""
 
+import copy
 import operator
 from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
 
-from ev_gym.envs.fleet import Fleet, ScenarioLike
+from ev_gym.envs.fleet import Fleet, ScenarioLike, reset_needed
 from ev_gym.envs.settings import CACHE_MB, Completer
 from ev_gym.envs.tick import STEP
 from ev_gym.errors import one_of
@@ -83,8 +84,6 @@ class EVEnv(gym.Env[Observation, np.int64]):
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         fleet = self.fleet
-        if self.start is None:
-            raise gym.error.ResetNeeded("Call reset before step.")
         try:
             choice = operator.index(action)
         except TypeError:
@@ -116,16 +115,16 @@ class EVEnv(gym.Env[Observation, np.int64]):
 
     def action_masks(self) -> Array:
         """Which actions still lead to the destination, as booleans."""
-        if self.start is None:
-            raise gym.error.ResetNeeded("Call reset before action_masks.")
+        if not self.fleet.ready:
+            raise reset_needed()
         return self._out.mask[0].astype(bool)
 
     def render(self) -> Any:
         if self.render_mode is None:
             gym.logger.warn("Pass render_mode to gym.make to render.")
             return None
-        if self.start is None:
-            raise gym.error.ResetNeeded("Call reset before render.")
+        if not self.fleet.ready:
+            raise reset_needed()
         if self._viewer is None:
             from ev_gym.render.viewer import Viewer
 
@@ -136,6 +135,9 @@ class EVEnv(gym.Env[Observation, np.int64]):
         if self._viewer is not None:
             self._viewer.close()
             self._viewer = None
+
+    def __copy__(self) -> "EVEnv":
+        return copy.deepcopy(self)  # two environments must never share a trip
 
     def __getstate__(self) -> dict[str, Any]:
         views = ("_out", "_action", "_arrays", "_places", "_totals", "_flags")

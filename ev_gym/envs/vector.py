@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ev_gym.envs.film import Film
-from ev_gym.envs.fleet import INFO_KEYS, Fleet, ScenarioLike
+from ev_gym.envs.fleet import INFO_KEYS, Fleet, ScenarioLike, reset_needed
 from ev_gym.envs.single import EVEnv
 from ev_gym.envs.tick import STEP, STEP_OR_DRAW, Outputs
 from ev_gym.errors import one_of
@@ -51,7 +51,7 @@ class EVVectorEnv(VectorEnv):
         self.single_action_space = gym.spaces.Discrete(self.fleet.actions)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._mask: Array | None = None
+        self._mask = np.ones((num_envs, self.fleet.actions), bool)
         self._ended = np.zeros(num_envs, bool)
         self._film = Film(self.fleet, self.render_mode) if self.render_mode else None
 
@@ -68,7 +68,7 @@ class EVVectorEnv(VectorEnv):
         if lanes is not None:
             if not isinstance(lanes, np.ndarray) or lanes.shape != (self.num_envs,) or lanes.dtype != bool:
                 raise ValueError(f"reset_mask must be a boolean array of shape ({self.num_envs},), not {lanes!r}.")
-            if self._mask is None and not lanes.all():
+            if not self.fleet.ready and not lanes.all():
                 raise gym.error.ResetNeeded("Reset every environment before resetting some.")
         if seed is not None:
             seeds = list(seed) if isinstance(seed, Sequence | np.ndarray) else [seed + i for i in range(self.num_envs)]
@@ -88,8 +88,8 @@ class EVVectorEnv(VectorEnv):
 
     def step(self, actions: Any) -> tuple[dict[str, Array], Array, Array, Array, dict[str, Any]]:
         fleet, mode = self.fleet, self.autoreset_mode
-        if self._mask is None or (mode is AutoresetMode.DISABLED and self._ended.any()):
-            raise gym.error.ResetNeeded("Call reset first; with autoreset disabled, also for each env that has ended.")
+        if mode is AutoresetMode.DISABLED and self._ended.any():
+            raise gym.error.ResetNeeded("With autoreset disabled, reset each env that has ended before stepping.")
         out, actions = fleet.new_outputs(), fleet.checked(actions)
         fleet.run(out, STEP_OR_DRAW if mode is AutoresetMode.NEXT_STEP else STEP, actions, fleet.draw)
         rewards, terminated, truncated = out.totals[0], out.flags[0], out.flags[1]
@@ -113,8 +113,8 @@ class EVVectorEnv(VectorEnv):
 
     def action_masks(self) -> Array:
         """The allowed actions, (num_envs, actions), as booleans."""
-        if self._mask is None:
-            raise gym.error.ResetNeeded("Call reset before action_masks.")
+        if not self.fleet.ready:
+            raise reset_needed()
         return self._mask.copy()
 
     def render(self) -> Any:

@@ -33,6 +33,7 @@ class Model:
         self.free_min = np.concatenate([network.time_min, np.zeros(len(scenario.stations))])
         self.slots, self.depart_min = 1, (360.0, 1200.0)
         self.dated = isinstance(traffic, RecordedTraffic) and len(traffic.minutes) > 1
+        self.days_at_once = max(70_000 // len(self.free_min), 1)  # that fit a cache of the default size
         self.city = None
         worst_min, start_min = self.free_min.copy(), 0.0
         if isinstance(traffic, SimulatedTraffic):
@@ -52,7 +53,7 @@ class Model:
         if self.dated and isinstance(self.traffic, RecordedTraffic):
             recorded = len(self.traffic.days_of(split))
             return min(asked or recorded, recorded)
-        return asked or min(max(70_000 // len(self.free_min), 8), 64 if split == "train" else 1000)
+        return asked or min(max(self.days_at_once, 8), 64 if split == "train" else 1000)
 
     def check_day(self, split: str, day: int) -> None:
         if self.dated and day >= self.day_count(split):

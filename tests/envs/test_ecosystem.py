@@ -47,7 +47,9 @@ def test_both_checkers_pass_and_warn_only_that_tables_are_flattened(env_id, obse
     assert [str(warning.message).split()[2] for warning in caught] == tables
 
 
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize(
+    "clone", [copy.deepcopy, lambda env: copy.copy(env.unwrapped), lambda env: pickle.loads(pickle.dumps(env))]
+)
 def test_a_copy_made_mid_episode_carries_on_identically(clone):
     env = gym.make("EVGym/Corridor-v0")
     obs = play(env, env.reset(seed=1)[0], 3)[-1][0]

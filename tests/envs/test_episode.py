@@ -162,3 +162,28 @@ def test_an_env_still_works_when_its_first_trip_was_impossible():
         env.reset(options=trip("A", "C", 0))
     env.reset(options=trip("A", "B", 5))
     assert env.step(0)[4]["is_success"]
+
+
+def test_a_step_that_was_cut_short_is_never_carried_on():
+    def completer(matrix):
+        if broken:
+            raise KeyboardInterrupt
+        return np.nan_to_num(matrix)
+
+    broken = False
+    env, _ = started(LINE, "A", "C", 5, completer=completer)
+    broken = True
+    with pytest.raises(KeyboardInterrupt):
+        env.step(0)
+    broken = False
+    for call in (lambda: env.step(0), env.action_masks, lambda: baselines.optimal_plan(env)):
+        with pytest.raises(gym.error.ResetNeeded):
+            call()
+    env.reset(options=trip("A", "C", 5))
+    assert replay(env, [0, CHARGE, ON])[1]["elapsed_min"] == pytest.approx(60)
+
+
+@pytest.mark.filterwarnings("error")
+def test_numpy_numbers_serve_as_options():
+    options = {"battery_kwh": np.float32(6), "depart_min": np.int32(720), "day": np.uint8(1)}
+    assert EVEnv(LINE).reset(options=options)[0]["vehicle"][[0, 2]].tolist() == pytest.approx([0.2, 0.5])

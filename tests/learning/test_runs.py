@@ -12,7 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import baselines
 from ev_gym import ScenarioError
-from ev_gym.scenarios.model import Model
+from ev_gym.envs import fleet
 from training import entrant_of
 from training.agents.agent import load_agent, read_tensors
 from training.learning.folder import fresh_folder, read_progress, recipe_in
@@ -38,13 +38,13 @@ def same_weights(first, second):
     ids=str,
 )
 def test_a_run_logs_validates_and_keeps_its_best_agent_without_touching_a_test_day(changes, tmp_path, monkeypatch):
-    splits, fill_day = set(), Model.fill_day
-    monkeypatch.setattr(Model, "fill_day", lambda self, split, *rest: (splits.add(split), fill_day(self, split, *rest)))
-    agent = train(dataclasses.replace(QUICK, **changes, env={"days": 4, "participation": 0.51}), tmp_path)
-    assert "test" not in splits
+    splits, cache_of = set(), fleet.cache_of
+    monkeypatch.setattr(fleet, "cache_of", lambda scenario, own: splits.add(own.split) or cache_of(scenario, own))
+    agent = train(dataclasses.replace(QUICK, **changes), tmp_path)
+    assert splits == {"train", "validation"}
     history = read_progress(tmp_path).history
     gaps = [entry["gap_percent"] for entry in history]
-    again = baselines.evaluate("town", {"agent": entrant_of(str(agent))}, 20, split="validation", participation=0.51)
+    again = baselines.evaluate("town", {"agent": entrant_of(str(agent))}, 20, split="validation")
     assert again.summary()["agent"]["gap_percent"] == pytest.approx(min(gaps))
     logged = EventAccumulator(str(tmp_path / "tensorboard")).Reload().Scalars("validation/gap_percent")
     assert [event.value for event in logged] == pytest.approx(gaps)
@@ -65,7 +65,8 @@ def test_a_short_run_beats_greedy(tmp_path):
 
 def test_a_seed_repeats_its_run(tmp_path):
     first, again, other = (
-        train(dataclasses.replace(QUICK, seed=s), tmp_path / str(i)) for i, s in enumerate((1, 1, 2))
+        train(dataclasses.replace(QUICK, seed=s, minutes=60, imitate="greedy", imitate_steps=256), tmp_path / str(i))
+        for i, s in enumerate((1, 1, 2))
     )
     assert same_weights(first, again)
     assert not same_weights(first, other)
@@ -90,10 +91,10 @@ def test_a_run_killed_midway_resumes(tmp_path):
     updates = read_tensors(folder / "checkpoint.safetensors", "checkpoint")[0]["optimizer/0/step"]
     train(recipe_in(folder), folder, resume=True, watch=lambda _, progress: seen.append(progress.steps))
     after = read_progress(folder)
-    assert (seen[0], after.steps, after.finished) == (before.steps, 60000, True)
+    assert (seen[0], after.steps, after.finished) == (before.steps, 59 * 1024, True)
     assert after.history[: len(before.history)] == before.history
-    per_step = read_tensors(folder / "checkpoint.safetensors", "checkpoint")[0]["optimizer/0/step"] / 60000
-    assert per_step == pytest.approx(updates / before.steps, rel=0.03)  # the optimiser carried on too
+    per_step = read_tensors(folder / "checkpoint.safetensors", "checkpoint")[0]["optimizer/0/step"] / after.steps
+    assert float(per_step) == pytest.approx(float(updates) / before.steps, rel=0.03)  # the optimiser carried on too
 
 
 def test_a_full_disk_leaves_the_last_checkpoint_whole(tmp_path, monkeypatch):
@@ -153,6 +154,9 @@ def test_a_recipe_is_read_however_it_was_saved_and_finds_its_scenario(encoding, 
         ("envs = 0", "envs"),
         ("[env]\nsplit = 'test'", "key in .env."),
         ("[sb3]\ngama = 1", "Did you mean 'gamma'"),
+        ("[sb3]\nn_steps = 0", "n_steps must be a whole number"),
+        ("[sb3]\nent_coef = 'auto'", "ent_coef must be a finite number"),
+        ("scenario = 'TOWN'", "Did you mean 'town'"),
         ("steps = ", "r.toml"),
     ],
 )
@@ -161,3 +165,7 @@ def test_a_bad_recipe_names_its_cause_and_leaves_no_folder(text, cause, tmp_path
     with pytest.raises(ScenarioError, match=cause):
         train(load_recipe(tmp_path / "r.toml"), tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+def test_even_one_rollout_is_learned_from(tmp_path):
+    assert not same_weights(*(train(dataclasses.replace(QUICK, steps=n), tmp_path / str(n)) for n in (0, 1)))

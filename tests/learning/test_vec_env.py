@@ -75,3 +75,8 @@ def test_stable_baselines_wrappers_and_evaluation_take_the_vec_env():
     model = MaskablePPO("MultiInputPolicy", env, n_steps=32, seed=0)
     assert learns(model, 128)
     assert -30 < evaluate_policy(model, env, 4)[0] < 0
+
+
+def test_a_step_before_reset_is_refused():
+    with pytest.raises(gym.error.ResetNeeded):
+        EVVecEnv("town").step(np.array([0]))

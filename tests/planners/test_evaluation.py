@@ -70,3 +70,9 @@ def test_the_wrapper_adds_the_optimum_and_the_regret_to_the_last_info(name):
         total, info, _ = drive(env, obs, baselines.make_policy(name, env, seed))
         assert "regret_min" not in first
         assert (info["optimal_min"], info["regret_min"]) == pytest.approx((best_min, -60 * total - best_min), abs=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:The trips under way span more days")
+def test_even_random_does_not_depend_on_the_cache():
+    small, large = (baselines.evaluate("town", "random", 8, cache_mb=size).summary() for size in (1, 768))
+    assert small == large

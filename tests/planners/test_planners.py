@@ -1,3 +1,4 @@
+import copy
 import dataclasses
 import math
 
@@ -8,7 +9,7 @@ import pytest
 import baselines
 from baselines.backtracking import Backtracking
 from baselines.search import solver
-from ev_gym import EVEnv, FreeFlow, NoRouteError, RecordedTraffic, ScenarioError, Station, Vehicle, load_scenario
+from ev_gym import EVEnv, FreeFlow, NoRouteError, RecordedTraffic, ScenarioError, Station, Trips, Vehicle, load_scenario
 from ev_gym.scenarios.model import model_of
 from tests.worlds import Reference, assert_same, drive, random_trips, random_world, replay, started, tiny
 
@@ -146,3 +147,36 @@ def test_planning_needs_a_trip_under_way_and_a_known_name():
         baselines.optimal_plan(env)
     with pytest.raises(ScenarioError, match="Did you mean 'greedy'"):
         baselines.make_policy("gready", env)
+
+
+@pytest.mark.parametrize("start_min", [600, 1430])
+def test_forecast_foresees_a_daily_jam_also_after_midnight(start_min):
+    minutes = np.tile([20.0, 25.0], (4, 24, 1))
+    minutes[:, 12:, 0] = 200
+    traffic = RecordedTraffic(minutes, start_min, train=(0, 1, 2), test=(3,))
+    scenario = dataclasses.replace(tiny([("S", "D", 1, 20), ("S", "D", 1, 25)]), traffic=traffic)
+    env, obs = started(scenario, "S", "D", 5, start_min + 50, split="test", sensing="perfect")
+    assert baselines.make_policy("forecast", env)(obs) == 1
+
+
+@pytest.mark.parametrize("name", ["oracle", "backtracking"])
+def test_a_policy_that_reads_its_env_refuses_a_copys_observation_unless_copied_with_it(name):
+    env = gym.make("EVGym/Corridor-v0", observation="compact")
+    obs, policy = env.reset(seed=0)[0], baselines.make_policy(name, env)
+    with pytest.raises(ScenarioError, match="not the latest observation"):
+        drive(copy.deepcopy(env), obs, policy)
+    twin, its_policy = copy.deepcopy((env, policy))
+    assert drive(twin, obs, its_policy) == drive(env, obs, policy)
+
+
+@pytest.mark.parametrize("name", ["oracle", *PLANNERS])
+def test_a_policy_takes_a_flattened_observation(name):
+    envs = gym.make("EVGym/Town-v0"), gym.wrappers.FlattenObservation(gym.make("EVGym/Town-v0"))
+    plain, flat = (drive(env, env.reset(seed=1)[0], baselines.make_policy(name, env)) for env in envs)
+    assert plain == flat
+
+
+def test_the_oracle_warns_when_a_scenario_allows_too_few_steps():
+    env, _ = started(tiny([("A", "B", 1, 1), ("B", "C", 1, 1)], trips=Trips(max_steps=1)), "A", "C", 5)
+    with pytest.warns(UserWarning, match="max_steps"):
+        baselines.optimal_plan(env)

@@ -44,7 +44,8 @@ def train(
         changes |= {"steps": ENDLESS if steps is None else steps, "minutes": minutes}
     if resume and out and out.resolve() != resume.resolve():
         raise ScenarioError("A run is resumed in its own folder. Leave out --out.")
-    base = folders.recipe_in(resume) if resume and recipe is None else load_recipe(recipe or "default")
+    base = folders.recipe_in(resume) if resume else load_recipe("default")
+    base = base if recipe is None else load_recipe(recipe)
     chosen = dataclasses.replace(base, **changes)
     name = re.sub(r"[^\w-]+", "-", load_scenario(chosen.scenario).name)[:60]
     folder = resume or out or folders.fresh_folder(Path("runs"), name)
@@ -68,6 +69,9 @@ def train(
         except KeyboardInterrupt:
             screen.print(plain(f"Stopped. Carry on with: ev-gym train --resume {shlex.quote(str(folder))}"))
             raise typer.Exit(130) from None
+        finally:
+            if not (resume or out or any(folder.iterdir())):
+                folder.rmdir()  # made for a run that was refused
     best = read_tensors(agent, "agent")[1]["validation"]
     if json:
         history = folders.read_progress(folder).history

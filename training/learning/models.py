@@ -8,7 +8,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 
 from ev_gym import Scenario, ScenarioError
-from ev_gym.errors import one_of
+from ev_gym.errors import number, one_of, whole
 from training.agents.agent import NETWORKS
 from training.learning.policies import ChoicePolicy, DQNPolicy, PPOPolicy
 from training.learning.recipe import Recipe
@@ -46,7 +46,13 @@ def make_model(recipe: Recipe, env: EVVecEnv, seed: int, learning_rate: Callable
         chosen = {"n_steps": n_steps, "batch_size": max(n_steps * env.num_envs // 8, 2), "n_epochs": 4}
         chosen |= {"gamma": 1.0, "gae_lambda": 0.8, "ent_coef": 0.005}
     known = [name for name in inspect.signature(algorithm).parameters if name not in _OURS and name[0] != "_"]
-    chosen |= {one_of("key in [sb3]", key, known): value for key, value in recipe.sb3.items()}
+    for key, value in recipe.sb3.items():
+        usual = chosen.get(key, inspect.signature(algorithm).parameters[one_of("key in [sb3]", key, known)].default)
+        if isinstance(usual, float) or key in ("max_grad_norm", "target_kl", "clip_range_vf"):
+            number(f"[sb3] {key}", value)
+        elif type(usual) is int:
+            whole(f"[sb3] {key}", value, {"gradient_steps": -1, "learning_starts": 0, "verbose": 0}.get(key, 1))
+        chosen[key] = value
     network = {"network": recipe.policy, "width": recipe.width}
     try:
         return algorithm(policy, env, learning_rate, seed=seed, policy_kwargs=network, device="cpu", **chosen)

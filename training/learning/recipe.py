@@ -74,19 +74,26 @@ def load_recipe(name_or_path: str | Path = "default") -> Recipe:
     path = built_in.get(str(name_or_path), Path(name_or_path))
     if not path.is_file():
         raise ScenarioError(f"There is no recipe {str(name_or_path)!r}. {suggest(name_or_path, built_in)}")
+    text = read_text(path, Reading())
     try:
-        values = tomllib.loads(read_text(path, Reading()))
-        if (version := values.pop("format", FORMAT)) != FORMAT:
-            raise ScenarioError(f"It has format {version!r}, and this ev-gym reads format {FORMAT}. Upgrade ev-gym.")
+        values = tomllib.loads(text)
+        if (version := whole("format", values.pop("format", FORMAT), 1)) != FORMAT:
+            raise ScenarioError(f"It has format {version}, and this ev-gym reads format {FORMAT}. Upgrade ev-gym.")
         if "steps" in values and "minutes" not in values:
             values["minutes"] = None
         elif "minutes" in values and "steps" not in values:
             values["steps"] = ENDLESS
-        if isinstance(values.get("steps"), float) and values["steps"].is_integer():
-            values["steps"] = int(values["steps"])  # such as 1e6
+        for key, value in values.items():
+            if key not in ("minutes", "learning_rate") and isinstance(value, float) and value.is_integer():
+                values[key] = int(value)  # such as 1e6
         recipe = recipe_of(values)
     except (tomllib.TOMLDecodeError, ScenarioError) as error:
         raise ScenarioError(f"{path}: {error}") from None
     if recipe.scenario in BUILTIN:
         return recipe
-    return dataclasses.replace(recipe, scenario=str((path.parent / recipe.scenario).resolve()))
+    scenario = path.parent / recipe.scenario
+    if not recipe.scenario or not (scenario.exists() or scenario.suffix):
+        raise ScenarioError(
+            f"{path}: There is no scenario {recipe.scenario!r}. {suggest(recipe.scenario.lower(), BUILTIN)}"
+        )
+    return dataclasses.replace(recipe, scenario=str(scenario.resolve()))

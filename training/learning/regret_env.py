@@ -16,9 +16,9 @@ _WORST = -20.0
 class RegretVecEnv(EVVecEnv):
     """Rewards a step with minus the time that it lost in hindsight, as a share of the trip's optimum.
 
-    The optimal time to go serves as a potential. An episode's rewards then add up to its gap, so the best policy
-    is the one with the least mean gap, but most of the luck of the day is gone from them, and learning is far
-    quicker. The oracle shapes only the reward, and only on the days of this environment.
+    The optimal time to go serves as a potential. An episode's rewards then add up to a multiple of its gap, so the
+    best policy is the one with the least mean gap. But most of the luck of the day is gone from them, which leaves
+    less noise to learn through. The oracle shapes only the reward, and only on the days of this environment.
     """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,11 @@ _CHECKPOINT_SECONDS = 20.0
 _WARM_SHARE = 0.5  # the most of a time budget that the warm start takes, when learning follows it
 
 
+def _hurry(time_share: float) -> float:
+    """The progress that the clock forces. It is none at first, so that a run which keeps up repeats exactly."""
+    return 2 * time_share - 1
+
+
 class _Run(BaseCallback):
     def __init__(self, recipe: Recipe, scenario: ev_gym.Scenario, folder: Path, watch: Watcher | None) -> None:
         super().__init__()
@@ -38,8 +44,11 @@ class _Run(BaseCallback):
         self.seed = int(
             np.random.SeedSequence([recipe.seed, progress.steps, progress.imitated]).generate_state(1)[0] >> 1
         )
+        self.before_rollout = 0.0  # the share that was learned
         self.env = make_env(recipe, scenario)
-        self.learner = make_model(recipe, self.env, self.seed, lambda _: recipe.learning_rate * (1 - self.learned()))
+        self.learner = make_model(
+            recipe, self.env, self.seed, lambda _: recipe.learning_rate * (1 - self.before_rollout)
+        )
         self.network, self.optimizer = self.learner.policy.network, self.learner.policy.optimizer
         self.checked_on: dict[str, Any] = recipe.env | {"split": "validation", "days": None}
         self.kept_cache = Fleet(scenario, observation="compact", **self.checked_on)
@@ -53,16 +62,15 @@ class _Run(BaseCallback):
         recipe, progress = self.recipe, self.progress
         if recipe.imitate is None or progress.steps:
             return 1.0
-        return min(
-            max(progress.imitated / recipe.imitate_steps, self.time_share() / (_WARM_SHARE if recipe.steps else 1)), 1.0
-        )
+        by_time = self.time_share() / (_WARM_SHARE if recipe.steps else 1)
+        return min(max(progress.imitated / recipe.imitate_steps, _hurry(by_time)), 1.0)
 
     def learned(self) -> float:
         """The share of the reinforcement learning that is done."""
         warm_share = self.progress.warm_share
         by_time = (self.time_share() - warm_share) / max(1 - warm_share, 1e-9)
-        if self.recipe.steps < ENDLESS:  # the clock only hurries a run that lags, so that others repeat exactly
-            by_time = 2 * by_time - 1
+        if self.recipe.steps < ENDLESS:
+            by_time = _hurry(by_time)
         return min(max(self.progress.steps / self.recipe.steps, by_time), 1.0) if self.recipe.steps else 1.0
 
     def done(self) -> float:
@@ -104,10 +112,12 @@ class _Run(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         self.attend()
+        self.before_rollout = self.learned()
 
     def _on_step(self) -> bool:
-        self.progress.steps += self.recipe.envs
-        return self.learned() < 1
+        """Stop only between rollouts, so that every step that counts is learned from."""
+        self.progress.steps += self.recipe.envs * (self.before_rollout < 1)
+        return self.before_rollout < 1
 
     def go(self) -> None:
         recipe, progress, learner = self.recipe, self.progress, self.learner
@@ -148,6 +158,10 @@ def train(recipe: Recipe, folder: str | Path, resume: bool = False, watch: Watch
     folder, scenario, threads = Path(folder), ev_gym.load_scenario(recipe.scenario), torch.get_num_threads()
     if recipe.scenario not in BUILTIN:  # so that the run can be resumed from any folder
         recipe = dataclasses.replace(recipe, scenario=str(Path(recipe.scenario).resolve()))
+    if isinstance(scenario.traffic, ev_gym.RecordedTraffic) and len(scenario.traffic.minutes) == 1:
+        warnings.warn(
+            "This scenario has one recording, so the agent will be tested on the traffic it trained on.", stacklevel=2
+        )
     torch.set_num_threads(recipe.threads)
     try:
         run = _Run(recipe, scenario, folder, watch)  # first, so that a bad recipe leaves no folder behind
