@@ -63,4 +63,4 @@ class Planner(Policy):
         with fleet.cache.lock:
             solver_of(fleet).solve(method, fleet.cache.goals, times, allowed, problems, fleet.threads, budget)
         planned = (problems["status"] == SOLVED) & (problems["steps"] > 0)
-        return np.where(planned, problems["action"], allowed.argmax(axis=1))
+        return np.where(planned, problems["opening"][:, 0], allowed.argmax(axis=1))

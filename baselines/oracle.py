@@ -110,4 +110,4 @@ class Oracle(Policy):
 
     def act(self, obs: Batch, lanes: Array) -> Array:
         self.own_trips(obs, lanes)
-        return solve_truth(self.fleet, lanes)["action"].copy()
+        return solve_truth(self.fleet, lanes)["opening"][:, 0].astype(np.int64)

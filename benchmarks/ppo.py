@@ -11,8 +11,6 @@ from ev_gym import load_scenario
 from training.learning.models import make_env, make_model
 from training.learning.recipe import load_recipe
 
-STEPS = 1_000_000
-
 
 def _share(reward: str) -> None:
     recipe = dataclasses.replace(load_recipe("default"), reward=reward)
@@ -29,12 +27,10 @@ def _share(reward: str) -> None:
     for name in ("step", "reset", "env_method"):
         setattr(env, name, timed(getattr(env, name)))
     model = make_model(recipe, env, 0, lambda _: recipe.learning_rate)
-    for phase in ("first", "second"):
-        spent.clear()
-        seconds, _ = seconds_of(lambda: model.learn(STEPS, reset_num_timesteps=False))
-        share, oracle = sum(spent) / seconds, " and its oracle" * (reward == "regret")
-        figure = f"{share:.1%} of {seconds:.0f} s"
-        report(f"MaskablePPO, {reward} reward, {phase} million steps: in the env{oracle}", figure, "10%", share < 0.1)
+    seconds, _ = seconds_of(lambda: model.learn(recipe.steps))
+    share, oracle = sum(spent) / seconds, " and its oracle" * (reward == "regret")
+    what = f"MaskablePPO's default {recipe.steps:,} steps from a cold cache, {reward} reward: in the env{oracle}"
+    report(what, f"{share:.1%} of {seconds:.0f} s", "10%", share < 0.1)
 
 
 def share_of_training() -> None:

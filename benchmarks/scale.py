@@ -21,10 +21,10 @@ def _play(env: EVEnv, policy: baselines.Policy, seed: int) -> tuple[int, float, 
 
 
 def _grid(side: int) -> None:
-    warm = EVEnv(grid_city(3), observation="compact")
+    warm = EVEnv(grid_city(3), observation="compact")  # loads the kernels
     warm.reset()
     baselines.optimal_plan(warm)
-    base_mb, env = peak_mb(), EVEnv(grid_city(side), observation="compact", days=1)
+    env = EVEnv(grid_city(side), observation="compact", days=1)
     day = median(seconds_of(lambda: env.fleet.cache.model.true_day("train", 0))[0] for _ in range(3))
     policy, steps, spent, oracle, depth_first = baselines.make_policy("best-row", env), 0, 0.0, [], []
     for seed in range(20):
@@ -37,7 +37,7 @@ def _grid(side: int) -> None:
         f"A grid of {side * side:,} nodes",
         f"a day {1e3 * day:.1f} ms, a step on a cold day {1e6 * spent / steps:.0f} us, "
         f"the oracle {1e3 * median(oracle):.2f} ms, "
-        f"backtracking {1e3 * median(depth_first):.2f} ms, memory +{peak_mb() - base_mb:.0f} MB",
+        f"backtracking {1e3 * median(depth_first):.2f} ms, the process's peak {peak_mb():.0f} MB",
     )
 
 

@@ -10,6 +10,7 @@ from ev_gym.world.paths import HEAP, Paths, clear, seed, spread, toward
 from ev_gym.world.reach import drive
 from ev_gym.world.rules import TOLERANCE_KWH, charge_minutes, cross, may_charge
 
+OPENING = 12
 PROBLEM = np.dtype(
     [
         ("times", "i8"),  # which of the batch's time matrices to plan on
@@ -21,7 +22,7 @@ PROBLEM = np.dtype(
         ("last_stop", "i8"),
         ("lane", "i8"),
         ("total_min", "f8"),  # from here on, the answer
-        ("action", "i8"),  # the first of the plan
+        ("opening", "i2", OPENING),  # the plan's first actions; -1 past its end
         ("steps", "i8"),
         ("expanded", "i8"),
         ("status", "i8"),
@@ -196,6 +197,12 @@ def expand(
 
 
 @rule
+def note_opening(space: Space, problem: Any) -> None:
+    for step in range(OPENING):
+        problem.opening[step] = space.route[step] if step < problem.steps else -1
+
+
+@rule
 def answer(space: Space, problem: Any, index: int) -> None:
     """Record the plan that ends in a label."""
     problem.total_min, problem.status, problem.steps = space.labels[index].clock_min - problem.clock_min, SOLVED, 0
@@ -204,4 +211,4 @@ def answer(space: Space, problem: Any, index: int) -> None:
         problem.steps, at = problem.steps + 1, space.labels[at].parent
     for step in range(problem.steps - 1, -1, -1):
         space.route[step], index = space.labels[index].action, space.labels[index].parent
-    problem.action = space.route[0]
+    note_opening(space, problem)

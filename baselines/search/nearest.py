@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.search.core import NO_PLAN, OUT_OF_ROOM, SOLVED, Space, follow
+from baselines.search.core import NO_PLAN, OUT_OF_ROOM, SOLVED, Space, follow, note_opening
 from ev_gym.jit import Array, flag, lean, rule, signed
 from ev_gym.world.layout import World
 from ev_gym.world.paths import Paths, clear, seed, spread
@@ -93,4 +93,5 @@ def greedy(
         problem.steps += 1
         node, clock_min, battery_kwh = follow(world, reach, times, problem, node, clock_min, battery_kwh, action)
         last_stop = node if action >= world.degree else last_stop
-    problem.action, problem.total_min, problem.expanded = space.route[0], clock_min - problem.clock_min, problem.steps
+    problem.total_min, problem.expanded = clock_min - problem.clock_min, problem.steps
+    note_opening(space, problem)

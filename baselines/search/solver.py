@@ -90,10 +90,10 @@ class Solver:
         """Fill in the answers of `problems`, whose lanes must differ by less than `goals` has lines to use threads."""
         world, count, budget = self.world, len(problems), whole("budget", budget, 1, 2**62)
         times, allowed = np.ascontiguousarray(times, np.float64), np.ascontiguousarray(allowed, np.int8)
-        if threads > 1:
+        if threads > 1 and count > 1:
             own_lines = goals.every or np.ptp(problems["lane"]) < len(goals.reach)
             threads = max(min(threads, count * len(world.links) // _LINKS_PER_THREAD), 1) if own_lines else 1
-        while len(self._threads) < threads:
+        while len(self._threads) < max(min(threads, count), 1):
             self._threads.append((new_paths(world), new_space(world, 4096 + 8 * len(world.nodes))))
 
         def share(thread: int, first: int, stop: int) -> None:
