@@ -35,7 +35,7 @@ class Recipe:
     learning_rate: float = 2e-3
     imitate: str | None = None
     imitate_steps: int = 200_000
-    validation_trips: int = 2000
+    validation_trips: int | None = None  # by default 2,000, and fewer on a large network
     validations: int = 10
     env: dict[str, Any] = field(default_factory=dict)
     sb3: dict[str, Any] = field(default_factory=dict)
@@ -54,8 +54,10 @@ class Recipe:
         whole("seed", self.seed)
         whole("steps", self.steps, 0, ENDLESS)
         whole("width", self.width, 1, 4096)
-        for name in ("envs", "threads", "imitate_steps", "validation_trips", "validations"):
+        for name in ("envs", "threads", "imitate_steps", "validations"):
             whole(name, getattr(self, name), 1)
+        if self.validation_trips is not None:
+            whole("validation_trips", self.validation_trips, 1)
         if not isinstance(self.env, dict) or not isinstance(self.sb3, dict):
             raise ScenarioError("env and sb3 must be tables: [env] and [sb3].")
         for key in self.env:

@@ -81,7 +81,8 @@ class _Run(BaseCallback):
         """Measure the agent on validation days, and keep it if it is the best so far."""
         recipe, progress, path = self.recipe, self.progress, self.folder / AGENT_FILE
         agent = {"agent": network_entrant(self.network)}
-        result = evaluate(self.scenario, agent, recipe.validation_trips, **self.checked_on).summary()["agent"]
+        trips = recipe.validation_trips or min(max(400_000 // len(self.scenario.row_names), 50), 2000)
+        result = evaluate(self.scenario, agent, trips, **self.checked_on).summary()["agent"]
         scores = {key: result[key] for key in ("gap_percent", "regret_min", "success_rate")}
         entry = {"steps": progress.imitated + progress.steps, "seconds": round(progress.seconds, 1), **scores}
         progress.history.append(entry)
