@@ -16,7 +16,7 @@ from ev_gym.envs import fleet
 from training import entrant_of
 from training.agents.agent import load_agent, read_tensors
 from training.learning.folder import fresh_folder, read_progress, recipe_in
-from training.learning.recipe import ENDLESS, RECIPES, Recipe, load_recipe
+from training.learning.recipe import ALGORITHMS, ENDLESS, RECIPES, Recipe, load_recipe
 from training.learning.run import train
 
 QUICK = Recipe(steps=4096, minutes=None, envs=32, validation_trips=20, validations=3, width=16, env={"days": 4})
@@ -52,9 +52,12 @@ def test_a_run_logs_validates_and_keeps_its_best_agent_without_touching_a_test_d
     assert history[-1]["steps"] == 4096 + changes.get("imitate_steps", 0)
 
 
-def test_a_short_run_beats_greedy(tmp_path):
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_short_run_beats_greedy(algorithm, tmp_path):
     agent = train(
-        dataclasses.replace(load_recipe("demo"), steps=60_000, minutes=None, validations=1, validation_trips=50),
+        dataclasses.replace(
+            load_recipe("demo"), algorithm=algorithm, steps=60_000, minutes=None, validations=1, validation_trips=50
+        ),
         tmp_path,
     )
     result = baselines.evaluate(

@@ -15,6 +15,7 @@ from torch import Tensor, nn
 
 from ev_gym.envs.spaces import PLACES
 from training.agents.agent import NETWORKS, Network
+from training.agents.scorer import FORBIDDEN
 
 
 class _Whole(BaseFeaturesExtractor):
@@ -40,7 +41,8 @@ class _Columns(nn.Module):
 class _Duelling(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         scores = features[:, :-1]
-        return features[:, -1:] + 0.25 * (scores - scores.amax(dim=1, keepdim=True))
+        values = features[:, -1:] + 0.25 * (scores - scores.amax(dim=1, keepdim=True))
+        return values.masked_fill(scores <= FORBIDDEN, FORBIDDEN)  # DQN explores masked actions: learn nothing there
 
 
 def _keywords(network: str, width: int) -> dict[str, Any]:
