@@ -48,10 +48,16 @@ class Entrant:
 PolicyLike = str | Entrant | type[Policy] | Callable[[Any], Any]
 
 
+def trip_seeds(episodes: int, seed: int) -> range:
+    """The `reset` seeds of a run's trips: trip i has `seed` x 2^32 + i, so that two runs share none."""
+    first = whole("seed", seed) << 32
+    return range(first, first + whole("episodes", episodes, 1))
+
+
 def split_trips(scenario: Scenario, episodes: int, seed: int, **settings: Any) -> list[list[int]]:
-    """The `reset` seeds of the trips, in batches that share few days. Trip i has the seed `seed` x 2^32 + i."""
+    """The `reset` seeds of the trips, in batches that share few days."""
     fleet = Fleet(scenario, observation="compact", **settings)
-    seeds = [(whole("seed", seed) << 32) + index for index in range(whole("episodes", episodes, 1))]
+    seeds = trip_seeds(episodes, seed)
     days = drawn_trips(fleet, seeds)[0]["day"].tolist()
     most_trips = int(np.clip(100_000 // len(fleet.world.worst_min), 1, 250))
     most_days = fleet.cache.model.days_at_once  # not the cache's own size, which must not show in a result

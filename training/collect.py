@@ -12,9 +12,10 @@ import numpy as np
 
 import ev_gym
 from baselines import Entrant
+from baselines.evaluation import trip_seeds
 from ev_gym.envs.fleet import fleet_of
 from ev_gym.envs.spaces import OBSERVATIONS
-from ev_gym.errors import ScenarioError, one_of, whole
+from ev_gym.errors import ScenarioError, one_of
 from ev_gym.scenarios.builtin import BUILTIN
 from training.entrants import entrant_of
 from training.extras import require
@@ -96,8 +97,7 @@ def collect(
     )
     if target.exists():
         raise taken
-    first, entrant, loaded = whole("seed", seed) << 32, entrant_of(policy), ev_gym.load_scenario(scenario)
-    seeds = range(first, first + whole("episodes", episodes, 1))
+    seeds, entrant, loaded = trip_seeds(episodes, seed), entrant_of(policy), ev_gym.load_scenario(scenario)
     keywords = {"split": split} | {key: value for key, value in settings.items() if value is not None}
     recorded = _make(scenario, observation=one_of("observation", observation, OBSERVATIONS), **keywords)
     driven = _make(scenario, observation="full", **keywords) if entrant.observation == "full" else recorded

@@ -5,7 +5,6 @@ import importlib
 import importlib.util
 import inspect
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -35,13 +34,6 @@ def entrant_of(spec: str) -> Entrant:
         return _callable_entrant(spec, module, name)
     hint = suggest(spec, [*POLICIES, "pretrained"])
     raise ScenarioError(f"The policy {spec!r} is not a planner, a file or module:callable. {hint}")
-
-
-def entrants_of(specs: Iterable[str]) -> dict[str, Entrant]:
-    entrants = {spec: entrant_of(spec) for spec in specs}
-    if not entrants:
-        raise ScenarioError("Name at least one policy.")
-    return entrants
 
 
 def make_policy(spec: str, env: Any, seed: int | None = None) -> Any:

@@ -2,7 +2,10 @@
 
 import os
 import secrets
+import tempfile
 from pathlib import Path
+
+from ev_gym.errors import ScenarioError
 
 
 def write_atomically(path: Path, data: bytes | str) -> None:
@@ -17,3 +20,12 @@ def write_atomically(path: Path, data: bytes | str) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def check_writable(folder: Path, where: str, cure: str = "Choose another place.") -> None:
+    """Make `folder`, or stop before any work is done that could not be saved there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ScenarioError(f"Cannot write {where} {folder}: {error.strerror}. {cure}") from error

@@ -12,8 +12,7 @@ def low_battery_percent(scenario: Scenario) -> tuple[float, float]:
     """From 40% to 80% of the energy that the median trip takes, as percents of the battery."""
     from scipy.sparse import csgraph
 
-    network, vehicle = scenario.network, scenario.vehicle
-    road_kwh = np.where(np.isnan(network.energy_kwh), network.length_km * vehicle.kwh_per_km, network.energy_kwh)
+    network, vehicle, road_kwh = scenario.network, scenario.vehicle, scenario.road_kwh
     core, graph = core_graph(network, road_kwh)
     trips_kwh = csgraph.dijkstra(graph, indices=np.unique(np.linspace(0, len(core) - 1, _ORIGINS).astype(int)))
     median_kwh = np.median(trips_kwh[trips_kwh > 0]) if len(core) > 1 else np.median(road_kwh)

@@ -88,10 +88,9 @@ class Model:
 def _build_world(scenario: Scenario, worst_min: Array, start_min: float) -> World:
     network, vehicle = scenario.network, scenario.vehicle
     count, roads = len(network.node_ids), len(network.road_ids)
-    kwh = np.where(np.isnan(network.energy_kwh), network.length_km * vehicle.kwh_per_km, network.energy_kwh)
     links = np.zeros(len(network.tail), LINK)
     links["to"], links["row"] = network.head, network.road
-    links["kwh"], links["free_min"] = kwh[network.road], network.time_min[network.road]
+    links["kwh"], links["free_min"] = scenario.road_kwh[network.road], network.time_min[network.road]
     by_head = np.argsort(network.head, kind="stable")
     inbound = links[by_head]
     inbound["to"] = network.tail[by_head]

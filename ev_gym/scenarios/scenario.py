@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ev_gym.errors import ScenarioError, number, whole
+from ev_gym.jit import Array
 from ev_gym.world.network import Network
 from ev_gym.world.traffic import RecordedTraffic, SimulatedTraffic, Traffic
 from ev_gym.world.vehicle import Station, Vehicle
@@ -117,6 +118,12 @@ class Scenario:
     def row_names(self) -> tuple[str, ...]:
         """The rows of the time matrix: `road:ID` for each road, then `station:NODE` for each station."""
         return (*(f"road:{road}" for road in self.network.road_ids), *(f"station:{s.node}" for s in self.stations))
+
+    @property
+    def road_kwh(self) -> Array:
+        """What each road costs: its own `energy_kwh`, else its length x the vehicle's `kwh_per_km`."""
+        network = self.network
+        return np.where(np.isnan(network.energy_kwh), network.length_km * self.vehicle.kwh_per_km, network.energy_kwh)
 
     @cached_property
     def fingerprint(self) -> str:

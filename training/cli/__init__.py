@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import typer
 
 import ev_gym
-from baselines import SearchBudgetError
 from ev_gym.text import plain
 from training.cli.collect import collect
 from training.cli.compare import compare
@@ -17,7 +16,7 @@ from training.cli.reproduce import reproduce
 from training.cli.scenario import check, new
 from training.cli.sweep import sweep
 from training.cli.train import train
-from training.extras import MissingExtraError
+from training.experiments.tasks import EXPLAINED
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (compare, train, plan, new, check, reproduce, sweep, collect):
@@ -48,6 +47,6 @@ def main(args: list[str] | None = None) -> None:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             app(args, prog_name="ev-gym")
-    except (ev_gym.ScenarioError, ev_gym.NoRouteError, MissingExtraError, SearchBudgetError, OSError) as error:
+    except (*EXPLAINED, OSError) as error:
         _say("Error", error)
         sys.exit(1)

@@ -11,8 +11,8 @@ from ev_gym.text import plain
 from training.cli import common
 from training.cli.table import print_comparison
 from training.experiments import comparisons
-from training.experiments.pieces import check_writable
 from training.experiments.workers import Workers
+from training.files import check_writable
 
 Policies = Annotated[
     str, typer.Option(help="With commas: planners' names, pretrained, an agent's path, or module:callable.")
@@ -47,7 +47,7 @@ def _check_outputs(report: Path | None, csv: Path | None) -> None:
     for path in filter(None, (report, csv)):
         if path.is_dir():
             raise ScenarioError(f"{path} is a folder. --report and --csv each take the name of a file.")
-        check_writable(path.parent, path.name)
+        check_writable(path.parent, f"{path.name} in")
 
 
 def _write_outputs(comparison: Comparison, report: Path | None, csv: Path | None) -> None:

@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich import box
-from rich.table import Table
 
 from baselines import Comparison
 from ev_gym.errors import ScenarioError
 from ev_gym.text import plain
 from training.cli import common
 from training.cli.compare import DEFAULT_POLICIES, KEEP_HELP, Jobs, Policies, Ray, Timing, figures, listed
+from training.cli.table import PAIRED_NOTE, arrived, new_table, table_console, with_interval
 from training.experiments import sweeps
 from training.experiments.workers import Workers
 from training.learning.recipe import load_recipe
@@ -50,39 +49,29 @@ def _results(cells: list[sweeps.Cell], timing: bool) -> dict[str, Any]:
     return results
 
 
-def _interval(row: dict[str, Any], key: str, sign: str = "") -> str:
-    if key not in row:
-        return ""
-    return f"{round(row[key], 2) + 0.0:{sign}.2f} ±{row[f'{key}_ci'][1] - row[key]:.2f}"
-
-
 def _print_table(results: dict[str, Any], timing: bool) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     paired = "backtracking" in next(iter(results.values()))["policies"]
-    for heading in ("scenario", "policy"):
-        table.add_column(heading, overflow="fold")
-    for heading in ("gap %", "by seed", *["vs backtr."] * paired, "arrived", *["µs"] * timing):
-        table.add_column(heading, justify="right", no_wrap=True)
+    table = new_table(
+        ["scenario", "policy"], ["gap %", "by seed", *["vs backtr."] * paired, "arrived", *["µs"] * timing]
+    )
     for scenario, result in results.items():
         for place, (name, row) in enumerate(result["policies"].items()):
             gaps = [round(each["policies"][name]["gap_percent"], 2) + 0.0 for each in result["by_seed"]]
             table.add_row(
                 "" if place else plain(scenario),
                 plain(name),
-                _interval(row, "gap_percent"),
+                with_interval(row, "gap_percent", large_digits=2),
                 f"{min(gaps):.2f} to {max(gaps):.2f}",
-                *[_interval(row, "gap_minus_backtracking", "+")] * paired,
-                f"{int(1000 * row['success_rate'] + 1e-9) / 10:g}%",  # rounded down, so that 100% means all
+                *[with_interval(row, "gap_minus_backtracking", "+", large_digits=2)] * paired,
+                arrived(row),
                 *([f"{row['decision_us']:,.1f}"] if timing else []),
             )
-    screen = common.console()
-    if not screen.is_terminal:
-        screen.width = 200
+    screen = table_console()
     screen.print(table)
     screen.print("\ngap: time above the optimum, over all the seeds' trips. ±: 95% interval.")
     screen.print("by seed: the lowest and the highest gap of a single seed.")
     if paired:
-        screen.print("vs backtr.: the gap minus backtracking's on the same trips; below 0 is better.")
+        screen.print(PAIRED_NOTE)
 
 
 def sweep(

@@ -3,17 +3,15 @@
 import hashlib
 import io
 import json
-import tempfile
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_gym.errors import ScenarioError
 from ev_gym.jit import Array
 from training.experiments.tasks import code_digest
-from training.files import write_atomically
+from training.files import check_writable, write_atomically
 
 FORMAT = 1
 
@@ -35,15 +33,6 @@ def key_of(*inputs: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def check_writable(folder: Path, purpose: str) -> None:
-    """Make `folder`, or stop before any work is done that could not be saved there."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise ScenarioError(f"Cannot write {purpose} in {folder}: {error.strerror}. Choose another place.") from error
-
-
 class Shelf:
     """The pieces in `folder`. With no folder, nothing is kept."""
 
@@ -51,7 +40,7 @@ class Shelf:
         self.folder = folder and folder.absolute() / "pieces"
         self._warned = False
         if self.folder:
-            check_writable(self.folder, "finished pieces")
+            check_writable(self.folder, "finished pieces in")
 
     def get(self, key: str) -> Piece | None:
         """None if the piece is missing, of another format, or damaged, which the archive's checksums tell."""

@@ -20,7 +20,7 @@ from training.extras import MissingExtraError
 ATTEMPTS = 4
 """A task is given up once this many workers have died under it."""
 
-_EXPLAINED = (ScenarioError, NoRouteError, MissingExtraError, baselines.SearchBudgetError)
+EXPLAINED = (ScenarioError, NoRouteError, MissingExtraError, baselines.SearchBudgetError)
 _TRAINING = Path(__file__).parents[1]
 _SOURCES = (Path(ev_gym.__file__).parent, Path(baselines.__file__).parent, _TRAINING / "agents", _TRAINING / "learning")
 _BESIDE_THE_POINT = {"render", "readers"}  # what the readers make shows in a scenario's fingerprint
@@ -97,7 +97,7 @@ def _torch_on_one_thread() -> Iterator[None]:
 
 def explain(error: BaseException) -> str:
     """One line on an exception. An unforeseen one is named, with the place that raised it."""
-    if isinstance(error, _EXPLAINED):
+    if isinstance(error, EXPLAINED):
         return str(error)
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"

@@ -9,10 +9,11 @@ from ev_gym.errors import ScenarioError
 from ev_gym.scenarios.builtin import BUILTIN
 from ev_gym.scenarios.load import load_scenario
 from training.experiments.comparisons import Progress
-from training.experiments.pieces import check_writable, key_of
+from training.experiments.pieces import key_of
 from training.experiments.tasks import Task
 from training.experiments.workers import Workers
 from training.extras import require
+from training.files import check_writable
 from training.learning.recipe import Recipe
 
 _SHARE = "To train on a cluster, every machine needs the --keep folder and the scenario's files at the same path."
@@ -46,7 +47,7 @@ def train_all(recipes: Sequence[tuple[str, Recipe]], workers: Workers, keep: Pat
         if key not in folders:
             title = re.sub(r"[^\w-]+", "-", f"{scenario.name[:30]}-{Path(name).stem[:30]}-seed{recipe.seed}")
             folder = folders[key] = keep.absolute() / "runs" / f"{title}-{key[:16]}"
-            check_writable(folder, "a training run")
+            check_writable(folder, "a training run in")
             if not read_progress(folder).finished:
                 if recipe.scenario not in BUILTIN:
                     recipe = dataclasses.replace(recipe, scenario=str(Path(recipe.scenario).expanduser().resolve()))
