@@ -47,7 +47,7 @@ def draw_vehicle(random: Random, scale: Scale, trip_km: float, longest_road_km: 
     kwh_per_km = round(random.uniform(*scale.kwh_per_km), 3)
     least_kwh = kwh_per_km * max(trip_km / _MOST_CHARGES, longest_road_km / _LONGEST_ROAD_SHARE)
     capacity_kwh = round(max(log_uniform(random, *scale.capacity_kwh), least_kwh), 1)
-    peak_kw = max(40.0, capacity_kwh * random.uniform(1.3, 3.5))
+    peak_kw = max(_FAST_KW, capacity_kwh * random.uniform(1.5, 3.5))
     return Vehicle(
         capacity_kwh=capacity_kwh,
         kwh_per_km=kwh_per_km,
@@ -65,9 +65,8 @@ def _sites(random: Random, network: Network, count: int, tries: int) -> list[int
     pool = order[: max(count, min(_SITES * count, 3 * nodes // 4))]
     x, y = network.xy[pool].T
     apart, chosen = np.full(len(pool), np.inf), []
-    for _ in range(count):
-        free = np.flatnonzero(apart >= 0)
-        tried = free[(random.rand(tries) * len(free)).astype(int)]
+    for places in (random.rand(count, tries) * (len(pool) - np.arange(count))[:, None]).astype(int):
+        tried = (apart >= 0).nonzero()[0][places]
         best = tried[apart[tried].argmax()]
         apart = np.minimum(apart, np.square(x - x[best]) + np.square(y - y[best]))
         apart[best] = -1

@@ -7,6 +7,7 @@ import numpy as np
 from ev_gym.scenarios.generator.charging import range_km
 from ev_gym.scenarios.generator.draws import Random, between, log_uniform
 from ev_gym.scenarios.generator.scales import Scale
+from ev_gym.scenarios.generator.sketch import graph_of
 from ev_gym.scenarios.trips import Trips
 from ev_gym.world.network import Network
 from ev_gym.world.traffic import SimulatedTraffic
@@ -23,11 +24,10 @@ class TripLengths(NamedTuple):
 
 def trip_lengths(random: Random, network: Network) -> TripLengths:
     """Trips join the pairs of nodes that are farther apart than about half of all pairs."""
-    from scipy.sparse import csgraph, csr_array
+    from scipy.sparse import csgraph
 
-    nodes = len(network.node_ids)
     metres = np.round(1000 * network.length_km)[network.road]  # whole, so that sums are exact in any order
-    graph = csr_array((metres, (network.tail, network.head)), shape=(nodes, nodes))
+    graph = graph_of(len(network.node_ids), network.tail, network.head, metres)
     apart = np.sort(csgraph.dijkstra(graph, indices=np.arange(_ORIGINS)), axis=None)[_ORIGINS:]
     long = apart[int(len(apart) * random.uniform(0.45, 0.7)) :]
     return TripLengths(least_km=float(long[0]) / 1000, usual_km=float(long[len(long) // 2]) / 1000)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ev_gym.jit import Array
 from ev_gym.scenarios.generator.draws import Random, between, pick, wave
-from ev_gym.scenarios.generator.sketch import LOCAL, MAIN, MAX_DEGREE, SECONDARY, Sketch
+from ev_gym.scenarios.generator.sketch import LOCAL, MAIN, MAX_DEGREE, SECONDARY, Sketch, flipped
 from ev_gym.scenarios.generator.town import town
 
 
@@ -52,7 +52,7 @@ def grid(random: Random, nodes: int) -> Sketch:
     grade = np.where(arterial, np.where(random.rand(2 * size) < 0.4, MAIN, SECONDARY), LOCAL)[line]
     central = np.abs(at[tail] + at[head]) / 2 < random.uniform(0.2, 1.1) * np.abs(at).max()
     one_way = central & (grade != MAIN) & (random.rand(2 * size) < pick(random, (0, 0.3, 0.6, 0.9)))[line]
-    tail, head = np.where(line % 2, head, tail), np.where(line % 2, tail, head)
+    tail, head = flipped(line % 2 == 1, tail, head)
     missing, dead_ends = random.uniform(0.05, 0.4), random.uniform(0, 0.3)
     return Sketch(at, tail, head, grade, one_way, missing=missing, dead_ends=dead_ends, winding=0.06)
 
@@ -75,7 +75,7 @@ def ring(random: Random, nodes: int) -> Sketch:
         roads.append((inner[place[inward] // split], node[inward], spoke[inward], np.zeros(inward.sum(), bool)))
         following = (place + 1) % len(place)
         onward = present & present[following]
-        ends = (node[onward], node[following[onward]])[:: 1 if number % 2 else -1]
+        ends = flipped(np.array(number % 2 == 0), node[onward], node[following[onward]])
         grade = pick(random, (MAIN, SECONDARY)) if number % every == 0 else SECONDARY if number == 1 else LOCAL
         one_way = grade != MAIN and random.rand() < 0.5 / math.sqrt(number)
         roads.append((*ends, np.full(onward.sum(), grade), np.full(onward.sum(), one_way)))
@@ -93,32 +93,31 @@ def ring(random: Random, nodes: int) -> Sketch:
 
 def corridor(random: Random, nodes: int) -> Sketch:
     """A motorway and slower roads beside it, with cross links, and spurs to places off the way."""
-    lanes = max(2, round(math.sqrt(nodes) / random.uniform(2.4, 3.6)))
+    lanes = max(2, round(math.sqrt(nodes) / random.uniform(1.9, 2.7)))
     stops = max(3, round(nodes * random.uniform(0.75, 0.92)) // lanes)
     motorway, joined = (lanes - between(random, 0, 1)) // 2, lanes * stops
     lane, stop = np.divmod(np.arange(joined), stops)
     gaps = random.uniform(0.45, 1.55, stops + 1)
     x = np.cumsum(gaps)[stop] + 0.4 * np.minimum(gaps[:-1], gaps[1:])[stop] * random.uniform(-1, 1, joined)
-    turn, width = math.tau * x / stops, random.uniform(0.12, 0.26) * stops / lanes
-    widths = np.array([1 + 0.8 * wave(random, part) for part in turn.reshape(lanes, stops)])
+    turn, width = math.tau * x / stops, random.uniform(0.8, 1.4)
+    widths = np.array([1 + 0.6 * wave(random, part) for part in turn.reshape(lanes, stops)])
     y = np.cumsum(widths, axis=0)
-    y = width * ((y - y[motorway]).ravel() + 0.15 * (lane != motorway) * random.uniform(-1, 1, joined))
+    y = width * ((y - y[motorway]).ravel() + 0.25 * (lane != motorway) * random.uniform(-1, 1, joined))
     tail, head, along = _lattice(np.ones((lanes, stops), bool))
     highway = (np.abs(lane[tail] - motorway) % 2 == 1) & along
     grade = np.where(along & (lane[tail] == motorway), MAIN, np.where(highway, SECONDARY, LOCAL))
-    grade[~along & ((stop[tail] % (stops - 1) == 0) | (random.rand(stops) < 0.2)[stop[tail]])] = SECONDARY
+    grade[~along & ((stop[tail] % (stops - 1) == 0) | (random.rand(stops) < 0.15 + 2 / stops)[stop[tail]])] = SECONDARY
     one_way = ~along & (grade == LOCAL) & (random.rand(len(tail)) < random.uniform(0, 0.25))
-    flip = random.rand(len(tail)) < 0.5
-    tail, head = np.where(flip, head, tail), np.where(flip, tail, head)
+    tail, head = flipped(random.rand(len(tail)) < 0.5, tail, head)
     outer = ((lane == 0) | (lane == lanes - 1)) & (lane != motorway)
     roots = np.argsort(random.rand(joined) - 0.5 * outer + (lane == motorway), kind="stable")[: nodes - joined]
     side = np.where(lane[roots] == motorway, 1 if motorway else -1, np.sign(lane[roots] - motorway))
-    spur = width * np.where(outer[roots], 1, 0.3) * random.uniform(0.4, 1.1, len(roots))
+    spur = width * np.where(outer[roots], 1, 0.4) * random.uniform(0.4, 1, len(roots))
     x = np.append(x, x[roots] + np.minimum(spur, 0.5) * random.uniform(-0.7, 0.7, len(roots)))
-    y = np.append(y, y[roots] + side * spur) + 0.13 * stops * wave(random, 3 * x / stops)
+    y = np.append(y, y[roots] + side * spur) + 0.12 * stops * wave(random, 2.2 * x / stops)
     tail, head = np.append(tail, roots), np.append(head, np.arange(joined, nodes))
     grade, one_way = np.append(grade, np.full(len(roots), LOCAL)), np.append(one_way, np.zeros(len(roots), bool))
-    return Sketch(x + 1j * y, tail, head, grade, one_way, missing=random.uniform(0.3, 0.6), dead_ends=0, winding=0.2)
+    return Sketch(x + 1j * y, tail, head, grade, one_way, missing=random.uniform(0.3, 0.6), dead_ends=0.1, winding=0.2)
 
 
 SKETCHERS = {"grid": grid, "town": town, "ring": ring, "corridor": corridor}

@@ -23,7 +23,7 @@ class Scale(NamedTuple):
 
 
 DOWNTOWN = Scale(
-    span_km=(2, 6),
+    span_km=(2.5, 7),
     capacity_kwh=(16, 80),
     kwh_per_km=(0.13, 0.24),
     power_kw=(7, 11, 11, 22, 22, 50, 50, 150),
@@ -31,7 +31,7 @@ DOWNTOWN = Scale(
     last_departure_min=1200,
 )
 CITY = Scale(
-    span_km=(6, 70),
+    span_km=(7, 70),
     capacity_kwh=(16, 100),
     kwh_per_km=(0.13, 0.28),
     power_kw=(22, 50, 50, 75, 100, 150, 150, 300),
@@ -39,17 +39,17 @@ CITY = Scale(
     last_departure_min=1200,
 )
 REGION = Scale(
-    span_km=(100, 350),
-    capacity_kwh=(16, 45),
+    span_km=(90, 280),
+    capacity_kwh=(16, 40),
     kwh_per_km=(0.15, 0.3),
     power_kw=(50, 50, 75, 100, 150, 150, 250, 350),
     peak_delay=(0.15, 0.7),
     last_departure_min=1080,
 )
 INTERCITY = Scale(
-    span_km=(250, 700),
-    capacity_kwh=(24, 85),
-    kwh_per_km=(0.17, 0.3),
+    span_km=(200, 550),
+    capacity_kwh=(22, 75),
+    kwh_per_km=(0.16, 0.27),
     power_kw=(50, 75, 100, 150, 150, 250, 300, 350),
     peak_delay=(0.1, 0.5),
     last_departure_min=900,

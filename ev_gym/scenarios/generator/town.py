@@ -6,7 +6,16 @@ import numpy as np
 
 from ev_gym.jit import Array
 from ev_gym.scenarios.generator.draws import Random, between, pick, wave
-from ev_gym.scenarios.generator.sketch import LOCAL, MAIN, MAX_DEGREE, ROADS_PER_NODE, SECONDARY, Sketch
+from ev_gym.scenarios.generator.sketch import (
+    LOCAL,
+    MAIN,
+    MAX_DEGREE,
+    ROADS_PER_NODE,
+    SECONDARY,
+    Sketch,
+    flipped,
+    graph_of,
+)
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
@@ -21,16 +30,20 @@ def _junctions(random: Random, nodes: int) -> Array:
     return stretched
 
 
-def _streets(at: Array) -> tuple[Array, Array, Array]:
+def _triangles(at: Array) -> Array:
+    """(triangles, 3): the corners of each, in rising order. Nothing later depends on the order of the triangles."""
+    from scipy.spatial import Delaunay
+
+    return np.sort(Delaunay(np.column_stack([at.real, at.imag])).simplices.astype(np.int64), axis=1)
+
+
+def _streets(at: Array, corners: Array) -> tuple[Array, Array, Array]:
     """Streets that do not cross: tail, head, and whether it is the longest side of a triangle.
 
     A street is the shortest within its sixth of a turn at both ends, which bounds the degree. That keeps the shortest
     spanning tree, and so does leaving out the longest sides.
     """
-    from scipy.spatial import Delaunay
-
     nodes = len(at)
-    corners = np.sort(Delaunay(np.column_stack([at.real, at.imag])).simplices.astype(np.int64), axis=1)
     first, second = corners[:, [0, 0, 1]], corners[:, [1, 2, 2]]
     keys, side = np.unique((first * nodes + second).ravel(), return_inverse=True)
     tail, head = np.divmod(keys, nodes)
@@ -47,15 +60,15 @@ def _streets(at: Array) -> tuple[Array, Array, Array]:
 
 def _through_roads(random: Random, at: Array, tail: Array, head: Array) -> Array:
     """Each street's grade. Main roads lead from the middle to the edge, and secondary ones from each to the next."""
-    from scipy.sparse import csgraph, csr_array
+    from scipy.sparse import csgraph
 
     nodes, count = len(at), between(random, 3, 5) + math.isqrt(len(at)) // 12
     bearings = np.exp(-1j * math.tau * (np.arange(count) + random.uniform(0, 0.6, count)) / count)
-    graph = csr_array((np.abs(at[head] - at[tail]), (tail, head)), shape=(nodes, nodes))
+    graph = graph_of(nodes, np.append(tail, head), np.append(head, tail), np.tile(np.abs(at[head] - at[tail]), 2))
     keys, grade = tail * nodes + head, np.full(len(tail), LOCAL)
 
     def lay(start: int, stops: list[int], new_grade: int) -> list[Array]:
-        before = csgraph.dijkstra(graph, directed=False, indices=start, return_predecessors=True)[1]
+        before = csgraph.dijkstra(graph, indices=start, return_predecessors=True)[1]
         paths = []
         for stop in stops:
             path = [stop]
@@ -67,36 +80,43 @@ def _through_roads(random: Random, at: Array, tail: Array, head: Array) -> Array
         return paths
 
     radials = lay(0, [int((at * bearing).real.argmax()) for bearing in bearings], MAIN)
-    for index in range(0, min(count, 8), 2):
-        start, *stops = (
-            int(way[int(len(way) * random.uniform(0.1, 0.4))])
-            for way in (radials[(index + k) % count] for k in (0, -1, 1))
-        )
+    for index in range(0, count, max(2, count // 4)):
+        ways = radials[index], radials[index - 1], radials[(index + 1) % count]
+        start, *stops = (int(way[int(len(way) * random.uniform(0.1, 0.4))]) for way in ways)
         lay(start, stops, SECONDARY)
     return grade
 
 
-def _straightened(at: Array, tail: Array, head: Array) -> Array:
-    """Move each node that these roads pass through part of the way to between its two neighbours."""
+def _straightened(at: Array, corners: Array, tail: Array, head: Array) -> Array:
+    """Move the nodes along these roads towards a straight line, but turn no triangle over: its streets would cross."""
+
+    def areas(points: Array) -> Array:
+        first, second, third = points[corners.T]
+        signed: Array = ((second - first).conj() * (third - first)).imag
+        return signed
+
     ends, others = np.append(tail, head), np.append(head, tail)
     total = np.zeros(len(at), complex)
     np.add.at(total, ends, at[others])
-    return np.where(np.bincount(ends, minlength=len(at)) == 2, 0.55 * at + 0.45 * total / 2, at)
+    moved, before = np.where(np.bincount(ends, minlength=len(at)) == 2, (at + total / 2) / 2, at), areas(at)
+    while len(stuck := corners[areas(moved) * before < 0]):
+        moved[stuck] = at[stuck]
+    return moved
 
 
 def town(random: Random, nodes: int) -> Sketch:
     """Mostly three-way junctions. One-way streets are likelier in the middle."""
     at = _junctions(random, nodes)
-    tail, head, longest = _streets(at)
+    corners = _triangles(at)
+    tail, head, longest = _streets(at, corners)
     grade = _through_roads(random, at, tail, head)
-    at = _straightened(at, tail[grade != LOCAL], head[grade != LOCAL])
+    at = _straightened(at, corners, tail[grade != LOCAL], head[grade != LOCAL])
     spare = np.where(longest, np.where(grade == LOCAL, 1 + random.rand(len(tail)), 0.5), 0)
-    wanted = (spare < 1 + random.uniform(0.05, 0.3)).sum()
+    wanted = (spare < 1 + random.uniform(0.05, 0.3) + 6 / nodes).sum()  # small towns need more, to have loops
     kept = np.sort(np.argsort(spare, kind="stable")[: min(wanted, ROADS_PER_NODE * nodes)])
     tail, head, grade = tail[kept], head[kept], grade[kept]
     central = 1 - np.sqrt(tail / nodes)
     one_way = (grade == LOCAL) & (random.rand(len(tail)) < pick(random, (0.1, 0.4, 0.8)) * central)
-    flip = random.rand(len(tail)) < 0.5
-    tail, head = np.where(flip, head, tail), np.where(flip, tail, head)
+    tail, head = flipped(random.rand(len(tail)) < 0.5, tail, head)
     missing, dead_ends = random.uniform(0, 0.12), random.uniform(0.1, 0.45)
     return Sketch(at, tail, head, grade, one_way, missing=missing, dead_ends=dead_ends, winding=0.25)
