@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.scoring import gap_percent
-from ev_gym import Scenario
+from ev_gym import Maps, Scenario
 from ev_gym.interface.driver import Array
+from ev_gym.interface.inputs import counted, map_numbers
 
 TRIP_ROW = np.dtype(
     [
@@ -71,7 +73,7 @@ def estimate(values: Array, days: Array) -> Estimate:
 class Comparison:
     """One TRIP_ROW per trip and, by policy, its OUTCOME and actions on each and the seconds that it spent deciding."""
 
-    scenario: Scenario
+    scenario: Any  # a Scenario, or Maps
     settings: dict[str, Any]  # the keywords of the environment
     trips: Array
     outcomes: dict[str, Array] = field(default_factory=dict)
@@ -91,6 +93,35 @@ class Comparison:
             whole.seconds[name] = sum(part.seconds[name] for part in parts)
         return whole
 
+    @cached_property
+    def maps(self) -> Array:
+        """The number of each trip's map in its split: 0, where there is just one."""
+        return map_numbers(self.scenario, self.split, self.trips["seed"].tolist())
+
+    @property
+    def split(self) -> str:
+        return self.settings.get("split", "train")
+
+    @property
+    def unit(self) -> str:
+        """What the intervals take to be independent: "maps" where those were drawn by chance, and else "days"."""
+        return "maps" if isinstance(self.scenario, Maps) and self.scenario.is_sample(self.split) else "days"
+
+    def coverage(self) -> str:
+        """What the trips were on, such as "200 test maps"."""
+        days = len(set(zip(self.maps.tolist(), self.trips["day"].tolist(), strict=True)))
+        if not isinstance(self.scenario, Maps):
+            return counted(days, f"{self.split} day")
+        maps = len(np.unique(self.maps))
+        if self.unit == "maps":
+            return counted(maps, f"{self.split} map")
+        return f"{counted(days, f'{self.split} day')} of {counted(maps, 'map')}"
+
+    def scenario_of(self, trip: int) -> Scenario:
+        """The map of the trip in that row."""
+        many = isinstance(self.scenario, Maps)
+        return self.scenario.scenario(self.split, int(self.maps[trip])) if many else self.scenario
+
     def regret_min(self, name: str) -> Array:
         return self.outcomes[name]["total_min"] - self.trips["optimal_min"]
 
@@ -99,7 +130,7 @@ class Comparison:
 
     def estimate(self, values: Array) -> Estimate:
         """The mean and interval of one value per trip."""
-        return estimate(values, self.trips["day"])
+        return estimate(values, self.maps if self.unit == "maps" else (self.maps << 32) + self.trips["day"])
 
     def difference(self, name: str, other: str) -> Estimate:
         """`name`'s gap minus `other`'s, in points, trip by trip. Below zero, `name` is the better."""

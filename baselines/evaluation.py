@@ -1,6 +1,7 @@
 """Paired evaluation: every policy drives the same trips, on days that training never sees."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,9 +12,9 @@ from baselines.factory import PolicyFactory, PolicyLike
 from baselines.models import is_model
 from baselines.oracle import optimal_minutes
 from baselines.policy import Policy
-from ev_gym import EVEnv, Scenario, ScenarioError, load_scenario
+from ev_gym import EVEnv, Maps, Scenario, ScenarioError
 from ev_gym.interface.driver import Array, ObservationName, keys_of
-from ev_gym.interface.inputs import one_of, whole
+from ev_gym.interface.inputs import map_numbers, one_of, whole
 from ev_gym.interface.kernels import ARRIVED, UNDER_WAY
 from ev_gym.interface.running import (
     SETTINGS,
@@ -21,10 +22,14 @@ from ev_gym.interface.running import (
     TripBatch,
     TripsLike,
     days_at_once,
+    load_maps,
     seeded_batch,
     with_trips,
 )
 from ev_gym.interface.truth import Truth
+
+_FEW_TRIPS = 32  # on one map: all their days fit its cache
+_MIXED_TRIPS = 64  # the most in a batch of several maps
 
 
 def trip_seeds(episodes: int, seed: int) -> range:
@@ -33,9 +38,25 @@ def trip_seeds(episodes: int, seed: int) -> range:
     return range(first, first + whole("episodes", episodes, 1))
 
 
-def split_trips(scenario: Scenario, episodes: int, seed: int, **settings: Any) -> list[list[int]]:
-    """The `reset` seeds of the trips, in batches that share few days."""
+def split_trips(scenario: Scenario | Maps, episodes: int, seed: int, **settings: Any) -> list[list[int]]:
+    """The `reset` seeds of the trips, in batches that share few maps and few days."""
     seeds = trip_seeds(episodes, seed)
+    if isinstance(scenario, Scenario):
+        return _split_by_day(scenario, seeds, **settings)
+    split, seeds_of = settings.get("split", "train"), defaultdict(list)
+    for number, trip_seed in zip(map_numbers(scenario, split, seeds).tolist(), seeds, strict=True):
+        seeds_of[number].append(trip_seed)
+    batches: list[list[int]] = [[]]
+    for number, own in sorted(seeds_of.items()):
+        few = len(own) <= _FEW_TRIPS
+        for part in [own] if few else _split_by_day(scenario.scenario(split, number), own, **settings):
+            if batches[-1] and len(batches[-1]) + len(part) > _MIXED_TRIPS:
+                batches.append([])
+            batches[-1] += part
+    return batches
+
+
+def _split_by_day(scenario: Scenario, seeds: Sequence[int], **settings: Any) -> list[list[int]]:
     days = seeded_batch(scenario, seeds, observation=["position"], **settings).trips["day"].tolist()
     most_trips = int(np.clip(100_000 // len(scenario.row_names), 1, 250))
     most_days = days_at_once(scenario)  # not the cache's own size, which must not show in a result
@@ -89,7 +110,7 @@ def _drive_in_turn(env: EVEnv, seeds: Sequence[int], policy: Any) -> tuple[Array
 
 
 def run_trips(
-    scenario: Scenario, factories: Mapping[str, PolicyFactory], seeds: Sequence[int], **settings: Any
+    scenario: Scenario | Maps, factories: Mapping[str, PolicyFactory], seeds: Sequence[int], **settings: Any
 ) -> Comparison:
     """Every policy on one batch of trips. `settings` are keywords of the environment."""
     first = seeded_batch(scenario, seeds, observation=["position"], **settings)
@@ -128,7 +149,7 @@ def evaluate(
     each trip. `trips` and `settings` are keywords of the environment. `progress` is told of each number of trips that
     finish.
     """
-    scenario, settings = with_trips(load_scenario(scenario), trips), {"split": split, **settings}
+    scenario, settings = with_trips(load_maps(scenario), trips), {"split": split, **settings}
     for keyword in settings:
         one_of("keyword", keyword, ("observation", "trips", *SETTINGS))
     if observation is not None:

@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from baselines.policy import Batch, Policy
 from ev_gym import CHOICE_FEATURES, VEHICLE_FEATURES, ScenarioError
-from ev_gym.interface.driver import KEYS, OBSERVATIONS, Array, ObservationName
+from ev_gym.interface.driver import KEYS, MARKS, OBSERVATIONS, Array, ObservationName
 
 _STEPS_USED = VEHICLE_FEATURES.index("steps_used")
 
@@ -24,7 +24,11 @@ def likely_observation(model: Any) -> ObservationName:
     if not isinstance(space, spaces.Dict):
         compact_size = int(model.action_space.n) * (len(CHOICE_FEATURES) + 1) + len(VEHICLE_FEATURES)
         return "compact" if space.shape == (compact_size,) else "full"
-    named = (name for name in ("compact", "full", "raw") if set(space) <= set(OBSERVATIONS[name]))
+    named = (
+        name
+        for name in ("compact", "full", "raw")
+        if set(space) - set(MARKS * (name != "compact")) <= set(OBSERVATIONS[name])
+    )
     return next(named, None) or [key for key in space if key in KEYS] or "full"
 
 

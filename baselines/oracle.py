@@ -33,7 +33,12 @@ def _pose_on_their_days(entries: DayIndex, trips: Array, start_min: float, probl
 
 def solve_truth(truth: Truth, trips: Array, method: int = LABEL_SETTING, budget: int = BUDGET) -> Array:
     """The solved PROBLEM of each TRIP record, from where it stands."""
-    driver, days, problems = truth.driver, truth.days, np.zeros(len(trips), PROBLEM)
+    driver, problems = truth.driver, np.zeros(len(trips), PROBLEM)
+    if driver.has_many_maps:
+        for own, rows in truth.by_map(trips):
+            problems[rows] = solve_truth(own, trips[rows], method, budget)
+        return problems
+    days = truth.days
     start_min, allowed = driver.world.start_min, np.empty((len(trips), driver.action_count), np.int8)
     with driver.lock:
         if _pose_on_their_days(days.entries, trips, start_min, problems, allowed):

@@ -18,7 +18,7 @@ class Planner(Policy):
     A subclass's `act` forms a belief from `newest_min` or `window_min`, and returns `plan(obs, indices, belief)`.
     """
 
-    reads_units = True
+    reads_units = per_map = True
 
     def newest_min(self, obs: Batch, indices: Array) -> Array:
         """The newest completed slot, (trips, rows), in minutes. Rows are the roads, then the stations."""

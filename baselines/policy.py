@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.observations import Batch, as_batch, check_mask, check_units, is_stacked, stacked
 from ev_gym import VEHICLE_FEATURES, ScenarioError
-from ev_gym.interface.driver import DAY_MIN, Array, Driver, ObservationName, OldPolicyNames
+from ev_gym.interface.driver import DAY_MIN, Array, Driver, ObservationName, OldPolicyNames, has_many_maps
 
 BATTERY, TIME_OF_DAY = VEHICLE_FEATURES.index("battery"), VEHICLE_FEATURES.index("time_of_day")
 
@@ -21,7 +21,15 @@ class Policy(OldPolicyNames):
     reads_units = False
     """Whether it needs the environment's own values, and so refuses normalised or stacked ones."""
 
+    per_map = False
+    """Whether it reads its driver's map. Where there are many, one is then made for each, and sees no padding."""
+
     _stacked = False
+
+    def __new__(cls, *args: Any, **keywords: Any) -> Any:
+        if cls.per_map and args and has_many_maps(args[0]):
+            return PolicyPerMap(args[0], cls, args[1:], keywords)
+        return super().__new__(cls)
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
         self.driver, self._stacked = Driver(env), is_stacked(env)
@@ -53,7 +61,7 @@ class Policy(OldPolicyNames):
             exact = [key for key in ("position", "destination", "action_mask") if key in obs]
             own = self.driver.observe(exact, indices) if exact else {}
             return all(np.array_equal(obs[key].ravel(), own[key].ravel()) for key in exact)
-        battery = obs["vehicle"][:, BATTERY] - trips["battery_kwh"] / self.driver.world.capacity_kwh
+        battery = obs["vehicle"][:, BATTERY] - trips["battery_kwh"] / self.driver.capacities_kwh(trips)
         days = obs["vehicle"][:, TIME_OF_DAY] - trips["clock_min"] / DAY_MIN
         return (np.abs(battery) + np.abs(days - days.round())).max(initial=0) < 1e-6
 
@@ -67,6 +75,25 @@ class Policy(OldPolicyNames):
             check_units(batch)
         actions = self.act(batch, np.arange(len(next(iter(batch.values())))))
         return int(actions[0]) if single else actions
+
+
+class PolicyPerMap(Policy):
+    """Drives many maps, with `kind(env, *args, **keywords)` for each map in use."""
+
+    def __init__(self, env: Any, kind: type[Policy], args: Sequence[Any], keywords: Mapping[str, Any]) -> None:
+        super().__init__(env)
+        self.observation, self.reads_units = kind.observation, kind.reads_units
+        self._kind, self._args, self._keywords = kind, args, keywords
+        self._policies: dict[int, Policy] = {}
+
+    def act(self, obs: Batch, indices: Array) -> Array:
+        policies = self._policies = {n: each for n, each in self._policies.items() if self.driver.is_loaded(n)}
+        actions = np.zeros(len(indices), np.int64)
+        for number, rows in self.driver.by_map(self.own_trips(obs, indices)):
+            if number not in policies:
+                policies[number] = self._kind(self.driver.on_map(number), *self._args, **self._keywords)
+            actions[rows] = policies[number].act(policies[number].driver.cut(obs, rows), indices[rows])
+        return actions
 
 
 class PolicyPerEnv:

@@ -7,7 +7,7 @@ import numpy as np
 from baselines.oracle import solve_truth
 from baselines.search.core import OPENING
 from ev_gym.interface.driver import Array
-from ev_gym.interface.kernels import World, cost_min, fixed_types, has_failed, inlined, kernel, no_alloc_kernel, record
+from ev_gym.interface.kernels import fixed_types, has_failed, inlined, kernel, no_alloc_kernel, record
 from ev_gym.interface.truth import Truth, at_start
 
 _SECOND_MIN = 1 / 60
@@ -85,10 +85,10 @@ def _off_plan(hindsight: Array, trips: Array) -> tuple[Array, Array]:
 
 @fixed_types
 @no_alloc_kernel
-def _settle(world: World, hindsight: Array, indices: Array, trips: Array, solved: Array, rewards: Array) -> None:
+def _settle(hindsight: Array, indices: Array, trips: Array, costs_min: Array, solved: Array, rewards: Array) -> None:
     for at, trip in enumerate(trips):
         seen = hindsight[indices[at]]
-        end_min = cost_min(world, trip) + (0.0 if has_failed(trip) else solved[at].total_min)
+        end_min = costs_min[at] + (0.0 if has_failed(trip) else solved[at].total_min)
         rewards[indices[at]] = max(_PER_OPTIMUM * ((seen.best_end_min - end_min) / seen.optimal_min), _WORST)
         seen.best_end_min = end_min
         _keep_plan(seen, solved[at], trip.steps)
@@ -115,5 +115,5 @@ class StepRegret:
             _begin(hindsight, indices, starts, solve_truth(truth, starts))
         indices, strayed = _off_plan(hindsight, trips)
         if len(indices):
-            _settle(truth.driver.world, hindsight, indices, strayed, solve_truth(truth, strayed), rewards)
+            _settle(hindsight, indices, strayed, truth.costs_min(strayed, False), solve_truth(truth, strayed), rewards)
         return rewards

@@ -9,7 +9,9 @@ from ev_gym.legacy import modules as _old_modules
 from ev_gym.observation.choices import CHOICE_FEATURES
 from ev_gym.observation.vehicle import VEHICLE_FEATURES
 from ev_gym.registration import register, register_builtin
+from ev_gym.scenarios.generator import random_scenario
 from ev_gym.scenarios.load import load_scenario
+from ev_gym.scenarios.maps import Maps
 from ev_gym.scenarios.readers.stations import read_stations
 from ev_gym.scenarios.readers.vehicles import read_vehicles
 from ev_gym.scenarios.scenario import Scenario
@@ -28,6 +30,7 @@ __all__ = [
     "EVEnv",
     "EVVectorEnv",
     "FreeFlow",
+    "Maps",
     "Network",
     "NoRouteError",
     "RecordedTraffic",
@@ -41,6 +44,7 @@ __all__ = [
     "Vehicle",
     "complete",
     "load_scenario",
+    "random_scenario",
     "read_stations",
     "read_vehicles",
     "register",

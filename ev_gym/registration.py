@@ -1,24 +1,20 @@
 """Gymnasium ids."""
 
-import os
 from typing import Any
 
 import gymnasium as gym
 
 from ev_gym.scenarios.builtin import BUILTIN
-from ev_gym.scenarios.load import portable_name
-from ev_gym.scenarios.scenario import Scenario
+from ev_gym.scenarios.load import ScenarioLike, portable_name
 
 
-def register(env_id: str, scenario: Scenario | str | os.PathLike[str] | None, **kwargs: Any) -> None:
+def register(env_id: str, scenario: ScenarioLike | None, **kwargs: Any) -> None:
     """Give a scenario an id for `gym.make` and `gym.make_vec`. `kwargs` become its default keywords."""
-    if isinstance(scenario, str | os.PathLike):
-        scenario = portable_name(scenario)
     gym.register(
         env_id,
         entry_point="ev_gym.envs.single:EVEnv",
         vector_entry_point="ev_gym.envs.vector:EVVectorEnv",
-        kwargs=kwargs if scenario is None else {"scenario": scenario, **kwargs},
+        kwargs=kwargs if scenario is None else {"scenario": portable_name(scenario), **kwargs},
         disable_env_checker=True,  # in Gymnasium 1.4 it breaks `step` for good if the first `reset` raises
     )
 

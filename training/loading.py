@@ -1,4 +1,4 @@
-"""From what a user types to a policy: a planner's name, `pretrained`, an agent's path, or `module:callable`."""
+"""From what a user types to a policy: a planner's name, a shipped agent's, an agent's path, or `module:callable`."""
 
 import functools
 import importlib
@@ -15,13 +15,21 @@ from ev_gym.interface.inputs import suggest
 from training.extras import require
 
 PRETRAINED = Path(__file__).parent / "pretrained" / "agent.safetensors"
+SHIPPED = {"pretrained": PRETRAINED, "navigator": PRETRAINED.with_name("navigator.safetensors")}
+
+
+def agent_path(spec: str) -> Path:
+    """The path that `spec` would mean. A run of the user's own that is called `navigator` comes before ours."""
+    own = Path(spec)
+    is_own = spec == "navigator" and (own.is_file() or (own / PRETRAINED.name).is_file())
+    return own if is_own else SHIPPED.get(spec, own)
 
 
 def policy_factory(spec: str, observation: ObservationName | None = None) -> PolicyFactory:
     """The policy that `spec` names, ready for `baselines.evaluate`. `observation` is for a function or a `.zip`."""
     if spec in POLICIES:
         return PolicyFactory.of(spec)
-    path = PRETRAINED if spec == "pretrained" else Path(spec)
+    path = agent_path(spec)
     if path.exists():
         require("train", f"The policy {spec!r}")
         if path.suffix == ".zip":
@@ -34,12 +42,12 @@ def policy_factory(spec: str, observation: ObservationName | None = None) -> Pol
     module, colon, name = spec.rpartition(":")
     if colon and module and all(part.isidentifier() for part in name.split(".")):
         return _callable_factory(spec, module, name, observation)
-    hint = suggest(spec, [*POLICIES, "pretrained"])
+    hint = suggest(spec, [*POLICIES, *SHIPPED])
     raise ScenarioError(f"The policy {spec!r} is not a planner, a file or module:callable. {hint}")
 
 
 def make_policy(spec: str, env: Any, seed: int | None = None) -> Any:
-    """Like `baselines.make_policy`, and also for `pretrained`, an agent's path and `module:callable`."""
+    """Like `baselines.make_policy`, and also for a shipped agent, an agent's path and `module:callable`."""
     return policy_factory(spec).bound_to(env, seed or 0)
 
 

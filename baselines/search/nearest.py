@@ -67,7 +67,7 @@ def _choose(
             usable = mark.source >= 0 and station.node != node and world.nodes[station.node].through and rank < 2
             if usable and (rank < best_rank or (rank == best_rank and mark.minutes < best_min)):
                 best_action, best_rank, best_min = mark.source, rank, mark.minutes
-    fill_up = len(allowed) - 1
+    fill_up = world.degree + len(world.levels_kwh) - 1
     if allowed[fill_up] and (node == last_stop or _rank(reach, node, last_stop) <= best_rank):
         for level in range(len(world.levels_kwh)):  # no more than it takes to arrive, if any level is enough
             if allowed[world.degree + level] and world.levels_kwh[level] >= reach[node].direct_kwh:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ev_gym.days.source import LAST_DAY, source_of
 from ev_gym.errors import number, one_of, whole
+from ev_gym.scenarios.maps import Maps
 from ev_gym.scenarios.scenario import Scenario
 from ev_gym.sensing.completion import DEFAULT, METHODS, Completer
 from ev_gym.world.traffic import SPLITS
@@ -26,7 +27,7 @@ class Settings:
     @classmethod
     def of(
         cls,
-        scenario: Scenario,
+        scenario: Scenario | Maps,
         split: str = "train",
         sensing: str = "crowd",
         participation: float | None = None,
@@ -34,6 +35,8 @@ class Settings:
         days: int | None = None,
         cache_mb: float = CACHE_MB,
     ) -> "Settings":
+        """Of many maps, these are the first one's. Each of the others has its own defaults."""
+        scenario = scenario.of(split)[0] if isinstance(scenario, Maps) else scenario
         if completer is None:
             completer = scenario.sensing.completer or DEFAULT
         if participation is None:

@@ -7,7 +7,7 @@ import numpy as np
 from ev_gym.errors import ScenarioError, one_of, whole
 from ev_gym.jit import Array
 from ev_gym.scenarios.arrays import build_world, free_minutes
-from ev_gym.scenarios.load import ScenarioLike, load_scenario
+from ev_gym.scenarios.load import ScenarioLike, load_one
 from ev_gym.scenarios.scenario import Scenario, frozen
 from ev_gym.world.chance import fork
 from ev_gym.world.simulate import build_city, simulate_day
@@ -21,7 +21,7 @@ _sources: "weakref.WeakKeyDictionary[Scenario, DaySource]" = weakref.WeakKeyDict
 
 def true_minutes(scenario: ScenarioLike, day: int = 0, split: str = "train") -> Array:
     """A day's true time matrix, (rows, slots), in minutes: for analysis and for training predictors."""
-    source = source_of(load_scenario(scenario))
+    source = source_of(load_one(scenario, "true_minutes"))
     day = source.checked_day(one_of("split", split, SPLITS), day)
     minutes = np.empty((len(source.free_min), source.slots))
     source.fill_day(split, day, minutes, source.new_counts())

@@ -1,7 +1,6 @@
-"""A batch of unrelated trips in one scenario. Every environment, single or vector, is a thin face on one."""
+"""A batch of unrelated trips. Every environment, single or vector, is a thin face on one."""
 
 import copy
-import dataclasses
 import functools
 import math
 import numbers
@@ -12,39 +11,27 @@ import gymnasium as gym
 import numpy as np
 
 from ev_gym import limits
-from ev_gym.days.gaps import NEEDS_NOTHING, NEEDS_TRUTH
 from ev_gym.days.settings import Settings
-from ev_gym.envs.caches import caches_of
-from ev_gym.envs.jobs import job
+from ev_gym.envs.many_maps import ManyMaps
+from ev_gym.envs.one_map import OneMap, observe
 from ev_gym.envs.seeding import fresh_streams
-from ev_gym.episode.actions import action_count
-from ev_gym.episode.options import draw_of, no_route
 from ev_gym.episode.records import Action, Reward, State, actions_of, states_of
-from ev_gym.episode.start import start_trips
-from ev_gym.episode.transition import take_actions
 from ev_gym.episode.trip import RESULT, TRIP, write_results
 from ev_gym.errors import NoRouteError, ScenarioError, one_of, whole
 from ev_gym.jit import Array
 from ev_gym.legacy.names import OldBatchNames
-from ev_gym.observation.known import Known
-from ev_gym.observation.observer import ObservationName, Observer, checked_observation
-from ev_gym.scenarios.fields import field_names, made
-from ev_gym.scenarios.load import ScenarioLike, load_scenario
+from ev_gym.observation.observer import ObservationName, checked_observation
+from ev_gym.scenarios.fields import field_names
+from ev_gym.scenarios.load import ScenarioLike, load_maps
+from ev_gym.scenarios.maps import Maps, TripsLike, with_trips
 from ev_gym.scenarios.scenario import Scenario
-from ev_gym.scenarios.trips import Trips
 from ev_gym.threads import thread_count
 
-TripsLike = Trips | Mapping[str, Any]
 SETTINGS = field_names(Settings)
 KEYWORDS = ("observation", "reward", "trips", *SETTINGS)
 
 _OWN = ("trips", "previous", "streams")  # all that changes as the trips go on
-_KEPT = ("scenario", "observation", "reward", "settings", "threads", "max_episode_steps", "ready", *_OWN)
-
-
-def with_trips(scenario: Scenario, trips: TripsLike | None) -> Scenario:
-    """The scenario with other `Trips`, or with some of their fields changed."""
-    return scenario if trips is None else dataclasses.replace(scenario, trips=made(Trips, trips, scenario.trips))
+_KEPT = ("scenario", "observation", "reward", "keywords", "threads", "max_episode_steps", "ready", *_OWN)
 
 
 def reset_needed() -> gym.error.ResetNeeded:
@@ -76,17 +63,17 @@ class TripBatch(OldBatchNames):
                 f"reward must be a function f(before, action, after), not {reward!r}. "
                 "For regret, wrap the environment in baselines.RegretReward."
             )
-        self.scenario = with_trips(load_scenario(scenario), trips)
+        self.scenario: Scenario | Maps = with_trips(load_maps(scenario), trips)
         self.observation, self.reward = checked_observation(observation), reward
-        self.settings, self.threads = Settings.of(self.scenario, **settings), thread_count(threads)
+        self.keywords, self.threads = settings, thread_count(threads)
         self.max_episode_steps = (
             2**31 if max_episode_steps is None else whole("max_episode_steps", max_episode_steps, 1)
         )
         count = whole("num_envs", count, 1)
-        self._attach()
+        self._attach(count)
         limits.fits_memory(count, observations_held * self.observer.nbytes + 4 * TRIP.itemsize)
         self.trips = np.zeros(count, TRIP)
-        self.trips["cache_place"], self.trips["day"] = self.caches.new_places(count), -1  # no day until a reset
+        self.trips["cache_place"], self.trips["day"] = self.maps.new_places(count), -1  # no day until a reset
         self.previous = self.trips.copy()
         """The trip that each environment had before its last reset."""
         self.streams: Array | None = None
@@ -94,62 +81,38 @@ class TripBatch(OldBatchNames):
         self.ready = False
         self._bind()
 
-    def _attach(self) -> None:
-        """Set up all that follows from the scenario and the settings, and so need not be copied or pickled."""
-        self.caches = caches_of(self.scenario, self.settings)
-        self.world, self.action_count = self.caches.world, action_count(self.caches.world)
-        self.draw = draw_of(self.scenario, self.caches.days.source, self.settings, {})
-        self._observers: dict[ObservationName, Observer] = {}
-        self.observer = self.observer_of(self.observation)
+    def _attach(self, count: int) -> None:
+        """Set up all that follows from the scenario and the keywords, and so need not be copied or pickled."""
+        self.maps: OneMap | ManyMaps = (
+            ManyMaps(self.scenario, self.keywords, self.threads, count)
+            if isinstance(self.scenario, Maps)
+            else OneMap(self.scenario, self.keywords, self.threads)
+        )
+        self.settings, self.action_count = self.maps.settings, self.maps.action_count
+        self.observer = self.maps.observer_of(self.observation)
         self.observation_space = self.observer.space
-        # On a large network, a trip's work is searches of the whole network.
-        self._search_bytes = 0 if self.caches.known.reaches.every else 2000 * len(self.world.nodes)
 
     def _bind(self) -> None:
         self._actions, self._results = np.zeros(len(self.trips), np.int64), np.zeros(len(self.trips), RESULT)
         self._everyone = np.ones(len(self.trips), bool)
-        self._take_actions = self.bind_transition(self.trips, self._actions)
+        self._take_actions = self.maps.bind_transition(self.trips, self._actions)
         self._write_results = functools.partial(write_results, self.trips, self.max_episode_steps, self._results)
 
-    def bind_transition(self, trips: Array, actions: Array) -> Callable[[], None]:
-        """A function that applies the transition alone, to this batch's trips or to copies of them."""
-        world, truth = self.world, self.caches.days.true
-
-        def work(known: Known) -> Callable[..., int]:
-            return functools.partial(take_actions, world, known.reaches, truth)
-
-        nbytes = trips.nbytes // 4  # it is so quick that a thread spends most of its gain on fetching the trips
-        return job(self.caches, NEEDS_TRUTH, work, (trips, actions), self.threads, nbytes)
-
-    def bind_observation(self, observer: Observer, trips: Array, arrays: tuple[Array, ...]) -> Callable[[], None]:
-        """A function that fills an observer's arrays, for this batch's trips or for copies of them."""
-
-        def work(known: Known) -> Callable[..., int | None]:
-            return functools.partial(observer.write, known)
-
-        nbytes = (observer.nbytes + self._search_bytes) * len(trips)
-        return job(self.caches, observer.need, work, (trips, *arrays), self.threads, nbytes)
+    def map_of(self, index: int = 0) -> OneMap:
+        """The map that a trip is on."""
+        return self.maps.at(int(self.trips["map"][index]))
 
     def reset(self, options: Mapping[str, Any] | None = None, wanted: Array | None = None) -> None:
         """Start a new trip wherever the boolean array `wanted` says, or everywhere."""
-        draw = draw_of(self.scenario, self.caches.days.source, self.settings, options) if options else self.draw
+        start = self.maps.bind_start(options)
         wanted = self._everyone if wanted is None else np.ascontiguousarray(wanted, bool)
         if self.streams is None:
             self.streams = fresh_streams(len(self.trips))
-
-        def start(known: Known, *arrays: Array) -> None:
-            if not start_trips(self.world, known.reaches, draw, *arrays):
-                raise no_route(self.scenario, draw)
-
-        def work(known: Known) -> Callable[..., None]:
-            return functools.partial(start, known)
-
-        arrays = (self.trips, self.previous, self.streams, wanted)
-        nbytes = self._search_bytes and self._search_bytes * int(np.count_nonzero(wanted))
         try:
-            job(self.caches, NEEDS_NOTHING, work, arrays, self.threads, nbytes)()
+            start((self.trips, self.previous, self.streams, wanted))
         except BaseException as error:
-            if len(self.trips) > 1 or not isinstance(error, NoRouteError):  # one refused trip has changed nothing
+            refused = isinstance(error, NoRouteError | ScenarioError)
+            if len(self.trips) > 1 or not refused:  # one refused trip has changed nothing
                 self.give_up()
             raise
         self.ready = self.ready or bool(self.trips["day"].min() >= 0)
@@ -183,15 +146,12 @@ class TripBatch(OldBatchNames):
         if not self.ready:
             raise reset_needed()
         trips = self.trips if indices is None else self.trips.take(indices)
-        observer = self.observer if keys is None else self.observer_of(keys)
-        arrays = observer.new_arrays(len(trips))
         try:
-            self.bind_observation(observer, trips, arrays)()
+            return observe(self.maps, trips, self.observation if keys is None else keys)
         except BaseException:
             if keys is None:
                 self.give_up()
             raise
-        return observer.batched(arrays, len(trips))
 
     def results(self) -> Array:
         """Each trip's RESULT: the reward of its last step, its flags and its info. The next call overwrites it."""
@@ -213,20 +173,23 @@ class TripBatch(OldBatchNames):
     def states(self) -> tuple[State, ...]:
         if not self.ready:
             raise reset_needed()
-        return states_of(self.scenario, self.world, self.trips)
+        return self._by_trip(lambda each, rows: states_of(each.scenario, each.world, self.trips[rows]))
 
     def action_records(self) -> tuple[tuple[Action, ...], ...]:
-        return actions_of(self.scenario, self.world, self.trips, self.masks())
+        masks = self.masks()
+        return self._by_trip(lambda each, rows: actions_of(each.scenario, each.world, self.trips[rows], masks[rows]))
 
-    def observer_of(self, keys: ObservationName) -> Observer:
-        name = keys if isinstance(keys, str) else tuple(keys)
-        if name not in self._observers:
-            self._observers[name] = Observer(self.scenario, self.world, name)
-        return self._observers[name]
+    def _by_trip(self, records: Callable[[OneMap, Array], tuple[Any, ...]]) -> tuple[Any, ...]:
+        """What `records` gives for each map's rows, in the order of the trips."""
+        found: dict[int, Any] = {}
+        for each, rows in self.maps.split(self.trips):
+            found.update(zip(rows.tolist(), records(each, rows), strict=True))
+        return tuple(found[row] for row in range(len(found)))
 
     def set_trips(self, trips: TripsLike) -> None:
         scenario = with_trips(self.scenario, trips)
-        self.draw, self.scenario = draw_of(scenario, self.caches.days.source, self.settings, {}), scenario
+        self.maps.change_trips(scenario)
+        self.scenario = scenario
 
     def checked(self, actions: Any) -> Array:
         """One action per trip, as the kernel takes them."""
@@ -246,13 +209,13 @@ class TripBatch(OldBatchNames):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self.trips, self.previous = np.array(self.trips, TRIP), np.array(self.previous, TRIP)
-        self._attach()
-        self.trips["cache_place"] = self.previous["cache_place"] = self.caches.new_places(len(self.trips))
+        self._attach(len(self.trips))
+        self.trips["cache_place"] = self.previous["cache_place"] = self.maps.new_places(len(self.trips))
         self._bind()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "TripBatch":
         twin = memo[id(self)] = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__)
+        twin.__dict__.update(self.__dict__, maps=copy.copy(self.maps))
         twin.__dict__.update({name: copy.deepcopy(getattr(self, name), memo) for name in (*_OWN, "reward")})
         twin._bind()
         return twin

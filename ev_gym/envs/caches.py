@@ -4,7 +4,7 @@ import dataclasses
 import threading
 import weakref
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,13 +21,22 @@ _ANY_NUMBER = 2**31
 _in_use: "weakref.WeakValueDictionary[tuple[Any, ...], Caches]" = weakref.WeakValueDictionary()
 
 
-def caches_of(scenario: Scenario, settings: Settings) -> "Caches":
+class Share(NamedTuple):
+    """What a map gets as one of many: their common layout of actions, and its part of the cache."""
+
+    degree: int
+    actions: int
+    cache_mb: float
+    lasting: bool  # or dropped after a few trips
+
+
+def caches_of(scenario: Scenario, settings: Settings, share: Share | None = None) -> "Caches":
     """The same for all environments with these days, whatever their trips. It lasts while any of them does."""
     completer = id(settings.completer) if callable(settings.completer) else settings.completer
-    key = (scenario.days_fingerprint, completer, dataclasses.replace(settings, completer=""))
+    key = (scenario.days_fingerprint, completer, dataclasses.replace(settings, completer=""), share)
     caches = _in_use.get(key)
     if caches is None:
-        caches = _in_use[key] = Caches(scenario, settings)
+        caches = _in_use[key] = Caches(scenario, settings, share)
     return caches
 
 
@@ -38,12 +47,13 @@ def _nbytes(table: Sequence[Any]) -> int:
 class Caches:
     """At most `settings.cache_mb` MiB, or one entry of each kind if that is more. Hold `lock` to use them."""
 
-    def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        budget = int(settings.cache_mb * 2**20)
+    def __init__(self, scenario: Scenario, settings: Settings, share: Share | None) -> None:
+        budget = int((share or settings).cache_mb * 2**20)
         self.lock = threading.RLock()
         self.days = DayCache(scenario, settings, days_bytes=int(0.6 * budget), windows_bytes=int(0.2 * budget))
-        self.world = world = self.days.source.world
-        reaches = new_reach_cache(world, int(0.1 * budget))
+        world = self.days.source.world
+        self.world = world = world._replace(degree=share.degree, actions=share.actions) if share else world
+        reaches = new_reach_cache(world, int(0.1 * budget), share.lasting if share else True)
         spare = budget - self.days.nbytes - _nbytes(reaches)
         estimates = new_estimate_cache(world, self.days.completed.done.size, spare)
         self.known = Known(world, reaches, self.days.completed, estimates, alone=True, retry=np.zeros(0, np.int64))

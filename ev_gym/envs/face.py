@@ -6,12 +6,13 @@ from typing import Any, Generic, TypeVar, cast
 
 import gymnasium as gym
 
-from ev_gym.envs.batch import TripBatch, TripsLike
+from ev_gym.envs.batch import TripBatch
 from ev_gym.episode.records import Action, State
 from ev_gym.episode.trip import INFO_KEYS
 from ev_gym.errors import ScenarioError
 from ev_gym.jit import Array
 from ev_gym.legacy.names import OldEnvNames, OldStepNames
+from ev_gym.scenarios.maps import Maps, TripsLike
 from ev_gym.scenarios.scenario import Scenario
 
 T = TypeVar("T")
@@ -67,9 +68,18 @@ class Face(OldEnvNames):
     days = view(lambda env: env.batch.settings.days)
     cache_mb = view(lambda env: env.batch.settings.cache_mb)
 
+    @view
+    def maps(self) -> Maps | None:
+        """The maps that episodes are drawn from, if there are many."""
+        return self.batch.scenario if isinstance(self.batch.scenario, Maps) else None
+
+    def _scenario(self) -> Scenario:
+        return cast(Scenario, self.batch.scenario)
+
     @property
     def scenario(self) -> Scenario:
-        return self.batch.scenario
+        """With many maps, a single environment gives that of its episode, and any other gives `maps`."""
+        return self._scenario()
 
     @scenario.setter
     def scenario(self, _: Scenario) -> None:
@@ -81,6 +91,11 @@ class Face(OldEnvNames):
 
 
 class VectorFace(Face):
+    @view
+    def scenarios(self) -> tuple[Scenario, ...]:
+        """The map that each trip is on."""
+        return tuple(self.batch.map_of(index).scenario for index in range(len(self.state)))
+
     @view
     def state(self) -> tuple[State, ...]:
         """Where each trip stands."""

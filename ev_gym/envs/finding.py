@@ -1,9 +1,17 @@
 """From whatever environment a user holds to the trips inside it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from ev_gym.envs.batch import TripBatch, reset_needed
 from ev_gym.jit import Array
+from ev_gym.scenarios.maps import Maps
+
+
+class OnMap(NamedTuple):
+    """Stands in for an environment of many maps, where a policy is to know just one of them."""
+
+    unwrapped: TripBatch
+    number: int
 
 
 def parts_of(env: Any) -> list[Any] | None:
@@ -13,8 +21,15 @@ def parts_of(env: Any) -> list[Any] | None:
 
 
 def _own_batch(env: Any) -> TripBatch | None:
-    batch = env if isinstance(env, TripBatch) else getattr(getattr(env, "unwrapped", None), "batch", None)
+    inner = getattr(env, "unwrapped", None)
+    batch = inner if isinstance(inner, TripBatch) else getattr(inner, "batch", None)
     return batch if isinstance(batch, TripBatch) else None
+
+
+def has_many_maps(env: Any) -> bool:
+    """Whether this is one of our environments, and draws a map for each episode."""
+    batch = None if isinstance(env, OnMap) else _own_batch(env)
+    return batch is not None and isinstance(batch.scenario, Maps)
 
 
 def batch_of(env: Any) -> TripBatch:
@@ -37,8 +52,8 @@ def batches_of(env: Any) -> list[TripBatch]:
     return [batch_of(part) for part in parts_of(env) or [env]]
 
 
-def trip_at(env: Any, index: int) -> tuple[TripBatch, Array]:
-    """An environment's trip number `index`: its batch, and an array of its one TRIP record."""
+def trip_at(env: Any, index: int) -> tuple[OnMap, Array]:
+    """An environment's trip number `index`: the environment on that trip's map, and an array of its one TRIP record."""
     batches = [batch] if (batch := _own_batch(env)) else batches_of(env)
     count = len(batches[0].trips)
     if not 0 <= index < count * len(batches):
@@ -46,4 +61,5 @@ def trip_at(env: Any, index: int) -> tuple[TripBatch, Array]:
     batch = batches[index // count]
     if not batch.ready:
         raise reset_needed()
-    return batch, batch.trips[index % count : index % count + 1]
+    trips = batch.trips[index % count : index % count + 1]
+    return OnMap(batch, trips["map"].item()), trips

@@ -23,7 +23,7 @@ class Routes:
         if self._viewer is None:
             from ev_gym.render.viewer import Viewer
 
-            self._viewer = Viewer(self._batch.scenario, self._mode, 0)
+            self._viewer = Viewer(self._mode, 0)
         return [self._viewer.show(self._batch, index, actions) for index, actions in enumerate(self._actions)]
 
     def __getstate__(self) -> dict[str, Any]:

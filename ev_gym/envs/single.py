@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from ev_gym.days.settings import CACHE_MB
-from ev_gym.envs.batch import TripBatch, TripsLike, reset_needed
+from ev_gym.envs.batch import TripBatch, reset_needed
 from ev_gym.envs.face import Face, view
 from ev_gym.envs.seeding import Seeded, checked_seed
 from ev_gym.episode.records import Action, Reward, State
@@ -17,6 +17,8 @@ from ev_gym.errors import one_of
 from ev_gym.jit import Array
 from ev_gym.observation.observer import ObservationName
 from ev_gym.scenarios.load import ScenarioLike
+from ev_gym.scenarios.maps import TripsLike
+from ev_gym.scenarios.scenario import Scenario
 from ev_gym.sensing.completion import Completer
 
 Observation = dict[str, Any]
@@ -67,14 +69,14 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
     def _attach(self) -> None:
         """Make what is not copied or pickled. Each step is written into the same arrays, and copied out of them."""
         arrays = self.batch.observer.new_arrays(1)
-        self._write_observation = self.batch.bind_observation(self.batch.observer, self.batch.trips, arrays)
+        self._write_observation = self.batch.maps.bind_observation(self.batch.observer, self.batch.trips, arrays)
         self._copy_observation = self.batch.observer.copier(arrays)
         self._viewer: Any = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start a trip. Options: `origin`, `destination`, `battery_kwh`, `depart_min`, `day`; the rest is drawn."""
+        """Start a trip. Options: `origin`, `destination`, `battery_kwh`, `depart_min`, `day`, `map`, or none."""
         super().reset(seed=None if seed is None else checked_seed(seed))
         self.batch.streams = self._streams()
         self.batch.reset(options)
@@ -114,6 +116,9 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
             self.render()
         return self._copy_observation(), reward, terminated, truncated, info
 
+    def _scenario(self) -> Scenario:
+        return self.batch.map_of().scenario if self.batch.ready else super()._scenario()
+
     @view
     def state(self) -> State:
         """Where the trip stands."""
@@ -142,7 +147,7 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
         if self._viewer is None:
             from ev_gym.render.viewer import Viewer
 
-            self._viewer = Viewer(self.scenario, self.render_mode, self.metadata["render_fps"])
+            self._viewer = Viewer(self.render_mode, self.metadata["render_fps"])
         return self._viewer.show(self.batch, 0, self.route)
 
     def close(self) -> None:

@@ -12,10 +12,6 @@ NONE, DRIVE, CHARGE = range(3)
 KINDS = ("none", "drive", "charge")
 
 
-def action_count(world: World) -> int:
-    return world.degree + len(world.levels_kwh)
-
-
 @inlined
 def link_of(world: World, trip: Any, action: int) -> Any:
     """The link that a DRIVE takes."""

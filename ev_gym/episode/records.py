@@ -29,6 +29,7 @@ class State:
     steps: int
     cost_min: float  # the minutes so far, or the whole penalty once the trip has failed
     status: str  # "under way", "arrived", "stranded" or "timed out"
+    map: int = 0  # within the split, where there are many
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ Reward = Callable[[State, Action, State], float]
 
 _AS_THEY_ARE = (
     *("battery_kwh", "clock_min", "day", "distance_km", "charged_kwh"),
-    *("drive_min", "wait_min", "charge_min", "steps"),
+    *("drive_min", "wait_min", "charge_min", "steps", "map"),
 )
 
 

@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ev_gym.episode.trip import rewind
-from ev_gym.jit import Array, fixed_types, inlined, no_alloc_kernel, signed
-from ev_gym.world.chance import Stream, below, uniform
+from ev_gym.jit import Array, fixed_types, inlined, kernel, no_alloc_kernel, signed
+from ev_gym.world.chance import Stream, below, fork, uniform
 from ev_gym.world.layout import World
 from ev_gym.world.reach import ReachCache, reach_to
 from ev_gym.world.rules import battery_after
@@ -28,6 +30,15 @@ class Draw(NamedTuple):
     late_min: float
     long_kwh: float  # a trip that needs less is drawn only where no other is found
     max_steps: int
+
+
+@kernel
+def draw_maps(streams: Array, count: int) -> Array:
+    """The map of each stream's next trip. No stream moves, so a seed gives the trip that it gives on that map alone."""
+    numbers = np.empty(len(streams), np.int64)
+    for at, stream in enumerate(streams):
+        numbers[at] = below(fork(stream, 0), count)[1]
+    return numbers
 
 
 @inlined

@@ -35,6 +35,7 @@ TRIP = record(
         ("start_kwh", "f8"),
         ("origin", "i4"),
         ("number", "i4"),  # how many trips its environment has started, this one included
+        ("map", "i8"),  # its number in the split, where there are many
     ]
 )
 UNDER_WAY, ARRIVED, STRANDED, TIMED_OUT = range(4)  # ending

@@ -1,6 +1,6 @@
 """For commands: checks of what users type, and scenario files."""
 
-from ev_gym.envs.survey import share_needing_a_stop
+from ev_gym.envs.survey import map_numbers, share_needing_a_stop
 from ev_gym.errors import install_hint, number, one_of, suggest, whole
 from ev_gym.scenarios.advice import low_battery_percent
 from ev_gym.scenarios.arrays import free_minutes
@@ -34,6 +34,7 @@ __all__ = [
     "free_minutes",
     "install_hint",
     "low_battery_percent",
+    "map_numbers",
     "meaning_named",
     "number",
     "on_globe",

@@ -2,13 +2,14 @@
 
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import days_at_once
-from ev_gym.envs.batch import KEYWORDS, SETTINGS, TripBatch, TripsLike, with_trips
+from ev_gym.envs.batch import KEYWORDS, SETTINGS, TripBatch
 from ev_gym.envs.face import Step, VectorFace, cannot_change
 from ev_gym.envs.routes import Routes
 from ev_gym.envs.seeding import fresh_streams, stream_of
 from ev_gym.envs.survey import seeded_batch
 from ev_gym.legacy.names import loading_a_saved_model, takes_lanes
-from ev_gym.scenarios.load import ScenarioLike
+from ev_gym.scenarios.load import ScenarioLike, load_maps, load_one
+from ev_gym.scenarios.maps import TripsLike, usual_rows, with_trips
 from ev_gym.threads import thread_count
 
 __all__ = [
@@ -24,10 +25,13 @@ __all__ = [
     "cannot_change",
     "days_at_once",
     "fresh_streams",
+    "load_maps",
+    "load_one",
     "loading_a_saved_model",
     "seeded_batch",
     "stream_of",
     "takes_lanes",
     "thread_count",
+    "usual_rows",
     "with_trips",
 ]

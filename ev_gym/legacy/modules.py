@@ -31,10 +31,11 @@ class Fleet(TripBatch):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "full" not in state:
             return super().__setstate__(state)
+        state["keywords"] = vars(state["settings"])
         trips = _as_started(state["trips"])
         new = {"observation": "full" if state.pop("full") else "compact", "reward": None, "trips": trips}
         super().__setstate__(state | new | {"previous": trips, "streams": state["trips"]["stream"].copy()})
-        self.trips["max_steps"], self.trips["number"] = self.draw.max_steps, 1
+        self.trips["max_steps"], self.trips["number"] = self.map_of().draw.max_steps, 1
 
     def hand_to(self, policy: Any) -> None:
         """Finish unpickling a policy."""

@@ -58,6 +58,14 @@ class OldEnvNames:
 
 class OldBatchNames:
     @property
+    def world(self: Any) -> Any:
+        return self.map_of().world
+
+    @property
+    def caches(self: Any) -> Any:
+        return self.map_of().caches
+
+    @property
     def actions(self: Any) -> int:
         return self.action_count
 
@@ -67,7 +75,7 @@ class OldBatchNames:
 
     @property
     def network(self: Any) -> dict[str, Array]:
-        return self.observer_of(("links", "nodes")).copier(())() if self.full else {}
+        return self.maps.observer_of(("links", "nodes")).copier(())() if self.full else {}
 
 
 class OldStepNames:

@@ -3,16 +3,15 @@
 To add a key, add an entry to KEYS. It can then be asked for with `observation=[...]`.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box
 
 from ev_gym.days.gaps import NEEDS_MATRIX, NEEDS_NEWEST, NEEDS_NOTHING
 from ev_gym.days.tables import LARGEST
-from ev_gym.episode.actions import action_count
 from ev_gym.jit import Array
 from ev_gym.observation import network
 from ev_gym.observation.choices import CHOICE_FEATURES
@@ -21,6 +20,19 @@ from ev_gym.observation.vehicle import MOST_NEED, VEHICLE_FEATURES
 from ev_gym.scenarios.scenario import Scenario
 from ev_gym.sensing.reports import WINDOW
 from ev_gym.world.layout import World
+
+
+class Bounds(NamedTuple):
+    """What a key's `Box` is made of. Across maps, only the first of its `shape` may differ."""
+
+    shape: tuple[int, ...]
+    low: float
+    high: float
+    dtype: Any
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * np.dtype(self.dtype).itemsize
 
 
 @dataclass(frozen=True)
@@ -32,7 +44,7 @@ class Key:
     `out` for each of them, in the order of KEYS.
     """
 
-    space: Callable[[World], Box]
+    space: Callable[[World], Bounds]
     write: Callable[..., int | None]
     need: int = NEEDS_NOTHING  # how much of the completed matrix it reads
 
@@ -41,24 +53,24 @@ class Key:
 class FixedKey:
     """A key that never changes. Its values are clipped to run from 0 to LARGEST."""
 
-    value: Callable[[Scenario, World], Array]
+    value: Callable[[Scenario, World, network.Counts], Array]
 
 
-def box(*shape: int, low: float = 0.0, high: float = LARGEST, dtype: Any = np.float32) -> Box:
-    return Box(low, high, shape, dtype)
+def box(*shape: int, low: float = 0.0, high: float = LARGEST, dtype: Any = np.float32) -> Bounds:
+    return Bounds(shape, low, high, dtype)
 
 
 def _rows(world: World) -> int:
     return len(world.worst_min)
 
 
-def _node(world: World) -> Box:
+def _node(world: World) -> Bounds:
     return box(1, high=len(world.nodes) - 1, dtype=np.int64)
 
 
 KEYS: dict[str, Key | FixedKey] = {
-    "action_mask": Key(lambda world: box(action_count(world), high=1, dtype=np.int8), write_compiled),
-    "choices": Key(lambda world: box(action_count(world), len(CHOICE_FEATURES)), write_compiled, NEEDS_NEWEST),
+    "action_mask": Key(lambda world: box(world.actions, high=1, dtype=np.int8), write_compiled),
+    "choices": Key(lambda world: box(world.actions, len(CHOICE_FEATURES)), write_compiled, NEEDS_NEWEST),
     "vehicle": Key(lambda world: box(len(VEHICLE_FEATURES), low=-1.0, high=MOST_NEED), write_compiled),
     "position": Key(_node, write_compiled),
     "destination": Key(_node, write_compiled),
@@ -70,8 +82,13 @@ KEYS: dict[str, Key | FixedKey] = {
     "nodes": FixedKey(network.nodes),
     "levels": FixedKey(network.levels),
     "charge_times": FixedKey(network.charge_times),
+    "node_mask": FixedKey(lambda scenario, world, counts: np.ones(len(world.nodes))),
+    "link_mask": FixedKey(lambda scenario, world, counts: np.ones(len(world.links))),
+    "row_mask": FixedKey(lambda scenario, world, counts: np.ones(_rows(world))),
 }
 
+MARKS = ("node_mask", "link_mask", "row_mask")
+"""Ones, which padding ends in zeros."""
 PLACES = ("position", "destination", "last_stop")
 _MAP = (*PLACES, "matrix", "sensed", "links", "nodes")
 

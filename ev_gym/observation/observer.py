@@ -1,6 +1,7 @@
 """A choice of keys: its space, and the arrays that hold it."""
 
-from collections.abc import Callable, Collection, Sequence
+import functools
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from ev_gym.days.tables import LARGEST
 from ev_gym.errors import ScenarioError, one_of
 from ev_gym.jit import Array
 from ev_gym.observation.compiled import write_compiled
-from ev_gym.observation.keys import KEYS, OBSERVATIONS, PLACES, FixedKey, Key, box
+from ev_gym.observation.keys import KEYS, OBSERVATIONS, PLACES, Bounds, FixedKey, Key, box
 from ev_gym.observation.known import Known
+from ev_gym.observation.network import Counts
 from ev_gym.scenarios.scenario import Scenario
 from ev_gym.world.layout import World
 
@@ -35,44 +37,41 @@ def keys_of(observation: ObservationName) -> tuple[str, ...]:
     return OBSERVATIONS[checked] if isinstance(checked, str) else checked
 
 
-class Observer:
-    """Every key is a `Box`, except that "full" and "compact" have a `MultiBinary` mask and `Discrete` places."""
+def fixed_value(name: str, scenario: Scenario, world: World, counts: Counts) -> Array:
+    key = KEYS[name]
+    assert isinstance(key, FixedKey)
+    return np.clip(key.value(scenario, world, counts), 0, LARGEST).astype(np.float32, order="C")
 
-    def __init__(self, scenario: Scenario, world: World, observation: ObservationName) -> None:
-        self.names = keys_of(observation)
-        asked = {name: KEYS[name] for name in self.names}
-        self._fixed = {
-            name: np.clip(key.value(scenario, world), 0, LARGEST).astype(np.float32, order="C")
-            for name, key in asked.items()
-            if isinstance(key, FixedKey)
+
+class Layout:
+    """The keys `names`: some with a `fixed` value, and the others among `arrays`, which writers fill.
+
+    Every key is a `Box`, except that "full" and "compact" have a `MultiBinary` mask and `Discrete` places.
+    """
+
+    def __init__(
+        self,
+        observation: ObservationName,
+        names: tuple[str, ...],
+        arrays: Mapping[str, Bounds],
+        fixed: Mapping[str, Array] | None = None,
+    ) -> None:
+        self.names, self._fixed = names, dict(fixed or {})
+        self._positions = {name: list(arrays).index(name) for name in names if name in arrays}
+        self._no_rows = [np.empty((0, *part.shape), part.dtype) for part in arrays.values()]
+        self._bounds = {name: arrays[name] if name in arrays else box(*self._fixed[name].shape) for name in names}
+        self.nbytes = sum(part.nbytes for part in self._bounds.values())
+        self._discrete, self._binary = PLACES if observation == "full" else (), observation in ("full", "compact")
+
+    @functools.cached_property
+    def space(self) -> spaces.Dict:
+        parts: dict[str, spaces.Space] = {
+            name: spaces.Box(part.low, part.high, part.shape, part.dtype) for name, part in self._bounds.items()
         }
-        changing = {name: key for name, key in asked.items() if isinstance(key, Key)}
-        self.need = max((key.need for key in changing.values()), default=NEEDS_NOTHING)
-
-        # The arrays are laid out writer by writer, each with all of its keys.
-        self._boxes: dict[str, spaces.Box] = {}
-        self._writers: list[tuple[Callable[..., int | None], slice]] = []
-        for write in dict.fromkeys(key.write for key in changing.values()):
-            own = {name: key.space(world) for name, key in KEYS.items() if isinstance(key, Key) and key.write is write}
-            self._writers.append((write, slice(len(self._boxes), len(self._boxes) + len(own))))
-            self._boxes |= own
-        self._positions = {name: list(self._boxes).index(name) for name in changing}
-        self._no_rows = [np.empty((0, *part.shape), part.dtype) for part in self._boxes.values()]
-        self.write = write_compiled if [write for write, _ in self._writers] == [write_compiled] else self._write_each
-        """`write(known, trips, *arrays)` fills the arrays, as the kernel of a job (see `envs.jobs`)."""
-
-        boxes = {name: self._boxes[name] for name in changing} | {n: box(*v.shape) for n, v in self._fixed.items()}
-        self.nbytes = sum(part.low.nbytes for part in boxes.values())
-        self._discrete = PLACES if observation == "full" else ()
-        parts: dict[str, spaces.Space] = {**boxes, **{p: spaces.Discrete(len(world.nodes)) for p in self._discrete}}
-        if observation in ("full", "compact"):
-            parts["action_mask"] = spaces.MultiBinary(boxes["action_mask"].shape[0])
-        self.space = spaces.Dict(parts)
-
-    def _write_each(self, known: Known, trips: Array, *arrays: Array) -> int:
-        if gaps_of(known.days, self.need, trips):
-            return NOT_READY
-        return sum(write(known, trips, *arrays[own]) or 0 for write, own in self._writers)
+        parts |= {place: spaces.Discrete(int(self._bounds[place].high) + 1) for place in self._discrete}
+        if self._binary:
+            parts["action_mask"] = spaces.MultiBinary(self._bounds["action_mask"].shape[0])
+        return spaces.Dict(parts)
 
     def new_arrays(self, count: int) -> tuple[Array, ...]:
         """Room for `count` trips. A key that was not asked for gets no rows."""
@@ -105,3 +104,43 @@ class Observer:
             return obs
 
         return copy
+
+
+class Observer(Layout):
+    """The observation on one map."""
+
+    def __init__(self, scenario: Scenario, world: World, observation: ObservationName) -> None:
+        names = keys_of(observation)
+        changing = {name: key for name in names if isinstance(key := KEYS[name], Key)}
+        self.need = max((key.need for key in changing.values()), default=NEEDS_NOTHING)
+
+        # The arrays are laid out writer by writer, each with all of its keys.
+        arrays: dict[str, Bounds] = {}
+        self._writers: list[tuple[Callable[..., int | None], slice]] = []
+        for write in dict.fromkeys(key.write for key in changing.values()):
+            own = {name: key.space(world) for name, key in KEYS.items() if isinstance(key, Key) and key.write is write}
+            self._writers.append((write, slice(len(arrays), len(arrays) + len(own))))
+            arrays |= own
+        fixed = {name: fixed_value(name, scenario, world, Counts.of(world)) for name in names if name not in changing}
+        super().__init__(observation, names, arrays, fixed)
+
+    @property
+    def write(self) -> Callable[..., int]:
+        """`write(known, trips, *arrays)` fills the arrays, as the kernel of a job (see `envs.jobs`)."""
+        return write_compiled if [write for write, _ in self._writers] == [write_compiled] else self._write_each
+
+    def _write_each(self, known: Known, trips: Array, *arrays: Array) -> int:
+        if gaps_of(known.days, self.need, trips):
+            return NOT_READY
+        return sum(write(known, trips, *arrays[own]) or 0 for write, own in self._writers)
+
+    def cut(self, padded: Mapping[str, Array], rows: Array) -> dict[str, Array]:
+        """Some rows of an observation of many maps, as this map would show them alone."""
+        obs = {name: value[rows] for name, value in padded.items() if name not in self._bounds}
+        for name in self._bounds.keys() & padded.keys():
+            if name in self._fixed:
+                obs[name] = np.repeat(self._fixed[name][None], len(rows), axis=0)
+            else:
+                value = padded[name]
+                obs[name] = value[rows, : self._bounds[name].shape[0]] if value.ndim > 1 else value[rows]
+        return obs

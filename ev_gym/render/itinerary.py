@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ev_gym.envs.batch import TripBatch
+from ev_gym.envs.one_map import OneMap
 from ev_gym.episode.actions import KINDS, write_kinds
 from ev_gym.episode.trip import STRANDED, UNDER_WAY
 from ev_gym.jit import Array
@@ -32,22 +32,22 @@ class Leg:
         return self.start_min + self.drive_min + self.wait_min + self.charge_min
 
 
-def drive_again(batch: TripBatch, trips: Array, actions: Sequence[int]) -> list[Leg]:
-    """Move `trips`, a copy of one of the batch's, and return the legs that `actions` make."""
-    legs, kinds = [], np.empty((1, batch.action_count), np.int64)
+def drive_again(on: OneMap, trips: Array, actions: Sequence[int]) -> list[Leg]:
+    """Move `trips`, a copy of one trip on that map, and return the legs that `actions` make."""
+    legs, kinds = [], np.empty((1, on.action_count), np.int64)
     for action in actions:
         before = trips.copy()[0]
         if before["ending"] != UNDER_WAY:
             break
-        write_kinds(batch.world, trips, kinds)
-        batch.bind_transition(trips, np.array([action], np.int64))()
+        write_kinds(on.world, trips, kinds)
+        on.bind_transition(trips, np.array([action], np.int64))()
         after, kind = trips[0], KINDS[kinds[0, action]]
         legs.append(
             Leg(
                 kind="stranded" if after["ending"] == STRANDED else "idle" if kind == "none" else kind,
                 from_node=int(before["node"]),
                 to_node=int(after["node"]),
-                link=int(batch.world.nodes["first"][before["node"]]) + int(action) if kind == "drive" else -1,
+                link=int(on.world.nodes["first"][before["node"]]) + int(action) if kind == "drive" else -1,
                 start_min=float(before["clock_min"]),
                 battery_kwh=float(after["battery_kwh"]),
                 **{key: float(after[key] - before[key]) for key in ("drive_min", "wait_min", "charge_min")},

@@ -30,9 +30,10 @@ class Journey:
     """What `actions` make of an environment's trip, or its trip number `index`, from its start. It does not move."""
 
     def __init__(self, env: Any, actions: Sequence[int], index: int = 0) -> None:
-        self._batch = batch = batch_of(env)
+        batch = batch_of(env)
+        self._map = batch.map_of(index)
         trips = at_start(batch.trips[index : index + 1])
-        self.scenario, self.legs = batch.scenario, drive_again(batch, trips, actions)
+        self.scenario, self.legs = self._map.scenario, drive_again(self._map, trips, actions)
         trip = trips[0]
         self.origin, self.destination, self.day = int(trip["origin"]), int(trip["destination"]), int(trip["day"])
         self.depart_min, self.start_kwh = float(trip["depart_min"]), float(trip["start_kwh"])
@@ -49,9 +50,9 @@ class Journey:
 
     def true_min(self, clock_min: float) -> Array:
         """The true time of each road, and then of each queue, in the slot that holds `clock_min`."""
-        with self._batch.caches.lock:
-            times = self._batch.caches.days.true_minutes(self.day)
-            return times[:, slot_at(self._batch.world.start_min, clock_min, times.shape[1] - 1)].copy()
+        with self._map.caches.lock:
+            times = self._map.caches.days.true_minutes(self.day)
+            return times[:, slot_at(self._map.world.start_min, clock_min, times.shape[1] - 1)].copy()
 
     def at(self, clock_min: float = np.inf) -> Moment:
         """By default, the end of the last leg. Within a leg, the place and the battery change at an even pace."""
@@ -72,7 +73,7 @@ class Journey:
             if under_way:
                 doing = "driving" if leg.link >= 0 else "idle" if not active else "charging" if share else "queueing"
                 break
-        battery = battery_kwh / self._batch.world.capacity_kwh
+        battery = battery_kwh / self._map.world.capacity_kwh
         return Moment(min(clock_min, self.end_min), doing, np.array(track), stops, battery, spent_min)
 
     def _end_of(self, leg: Leg, xy: Array) -> Array:

@@ -24,8 +24,9 @@ class Viewer:
     `check_env` tries every mode, on servers too.
     """
 
-    def __init__(self, scenario: Scenario, mode: str, fps: float) -> None:
-        self._scenario, self._mode = scenario, mode
+    def __init__(self, mode: str, fps: float) -> None:
+        self._mode = mode
+        self._drawn: Scenario | None = None
         self._panel: Panel | None = None
         self._window: Window | None = None
         if mode == "human":
@@ -51,7 +52,8 @@ class Viewer:
     def _frame(self, journey: Journey) -> Array:
         from ev_gym.render.frame import Panel, key
 
-        self._panel = self._panel or Panel(self._scenario)
+        if self._panel is None or self._drawn is not journey.scenario:
+            self._panel, self._drawn = Panel(journey.scenario), journey.scenario
         return np.concatenate([self._panel.paint(journey), key()])
 
     def close(self) -> None:

@@ -78,6 +78,7 @@ def build_world(scenario: Parts) -> World:
     span_kwh = np.minimum(segments["end_kwh"], vehicle.capacity_kwh) - segments["start_kwh"]
     quickest = segments["min_per_kwh"] / np.maximum(1 + segments["growth"] * span_kwh, 1)
 
+    degree = int((nodes["stop"] - nodes["first"]).max())
     world = World(
         nodes=nodes,
         links=links,
@@ -91,7 +92,8 @@ def build_world(scenario: Parts) -> World:
         longest_road_min=float(worst_min[:roads].max()),
         least_min_per_kwh=float(quickest.min()) if len(segments) else 0.0,
         roads=roads,
-        degree=int((nodes["stop"] - nodes["first"]).max()),
+        degree=degree,
+        actions=degree + len(vehicle.charge_levels),
     )
     full_min = [plug_minutes(world, index, 0.0, world.capacity_kwh) for index in range(len(stations))]
     stations["longest_stop_min"] = worst_min[roads:] + full_min

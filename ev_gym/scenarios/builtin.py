@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ev_gym.scenarios.maps import Maps
 from ev_gym.scenarios.scenario import Scenario
 from ev_gym.scenarios.trips import Trips
 from ev_gym.sensing.crowd import Sensing
@@ -118,4 +119,12 @@ def metro() -> Scenario:
     )
 
 
-BUILTIN: dict[str, Callable[[], Scenario]] = {"paper": paper, "town": town, "corridor": corridor, "metro": metro}
+@functools.cache
+def cities() -> Maps:
+    """A generated map for each episode."""
+    return Maps.generated(name="cities")
+
+
+BUILTIN: dict[str, Callable[[], Scenario | Maps]] = {
+    make.__name__: make for make in (paper, town, corridor, metro, cities)
+}

@@ -1,11 +1,14 @@
 """From a name or a file to a `Scenario`."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, Literal, overload
 
 from ev_gym.errors import ScenarioError, suggest
 from ev_gym.scenarios.builtin import BUILTIN
+from ev_gym.scenarios.maps import Maps
 from ev_gym.scenarios.parts import (
     GRAPHML_SUFFIXES,
     TABLE_SUFFIXES,
@@ -26,30 +29,63 @@ FILE_NAME = "scenario.toml"
 _NETWORK_SUFFIXES = {".tntp", *TABLE_SUFFIXES, *GRAPHML_SUFFIXES} - {".txt", ".json"}  # those two may be anything
 
 
-ScenarioLike = Scenario | str | os.PathLike[str]
+OneScenario = Scenario | str | os.PathLike[str]
+ScenarioLike = OneScenario | Maps | Sequence[OneScenario]
 
 
 def _expanded(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on an unknown user)
 
 
-def portable_name(name_or_path: str | os.PathLike[str], relative_to: Path = Path()) -> str:
+def portable_name(name_or_path: Any, relative_to: Path = Path()) -> Any:
     """What names the same scenario from any folder: a built-in name as it is, and a path made absolute."""
+    if isinstance(name_or_path, list | tuple):
+        return [portable_name(each, relative_to) for each in name_or_path]
+    if not isinstance(name_or_path, str | os.PathLike):
+        return name_or_path
     if isinstance(name_or_path, str) and name_or_path in BUILTIN:
         return name_or_path
     return str((relative_to / _expanded(name_or_path)).resolve())
 
 
-def load_scenario(name_or_path: str | os.PathLike[str] | Scenario) -> Scenario:
-    """A built-in scenario by name, or the one in a scenario.toml or in a folder that holds one."""
-    if isinstance(name_or_path, Scenario):
+@overload
+def load_scenario(name_or_path: Literal["cities"] | Maps | list[Any]) -> Maps: ...  # type: ignore[overload-overlap]
+@overload
+def load_scenario(name_or_path: OneScenario) -> Scenario: ...
+def load_scenario(name_or_path: ScenarioLike) -> Scenario | Maps:
+    """A built-in scenario by name, or the one in a scenario.toml or in a folder that holds one.
+
+    "cities" gives `Maps`, and so does a list, whose maps are then in every split.
+    """
+    return load_maps(name_or_path)
+
+
+def load_one(name_or_path: ScenarioLike, purpose: str) -> Scenario:
+    """For a `purpose` that needs a single map."""
+    loaded = load_maps(name_or_path)
+    if isinstance(loaded, Maps):
+        raise ScenarioError(
+            f"{purpose} takes one map, and {loaded.name!r} is many. Pick one, as in "
+            'ev_gym.load_scenario("cities").test[0], or make one with ev_gym.random_scenario.'
+        )
+    return loaded
+
+
+def load_maps(name_or_path: ScenarioLike) -> Scenario | Maps:
+    """`load_scenario`, for a caller that takes either."""
+    if isinstance(name_or_path, Scenario | Maps):
         return name_or_path
+    if isinstance(name_or_path, list | tuple):
+        listed = [load_one(each, "Each entry of a list") for each in name_or_path]
+        names = [each.name for each in listed]
+        return Maps(listed, name="+".join(names) if len(names) <= 3 else f"{len(names)} maps")
     if not isinstance(name_or_path, str | os.PathLike):
-        raise ScenarioError(f"A scenario is a built-in name, a path or a Scenario, not {quote(name_or_path)}.")
+        raise ScenarioError(f"A scenario is a built-in name, a path, a Scenario or a list, not {quote(name_or_path)}.")
     path = _expanded(name_or_path)
     if isinstance(name_or_path, str) and name_or_path == path.stem:
         if name_or_path in BUILTIN:
-            return frozen(BUILTIN[name_or_path]())  # the whole process shares it
+            built_in = BUILTIN[name_or_path]()
+            return frozen(built_in) if isinstance(built_in, Scenario) else built_in  # the whole process shares it
         if not os.path.exists(path):  # noqa: PTH110 (pathlib's raises on a name that is too long)
             raise ScenarioError(
                 f"{quote(name_or_path)} is neither a built-in scenario nor a file. {suggest(name_or_path, BUILTIN)}"

@@ -41,3 +41,4 @@ class World(NamedTuple):
     least_min_per_kwh: float  # no station charges faster
     roads: int
     degree: int  # the largest out-degree: action `degree + k` charges to level k
+    actions: int  # `degree` + the levels; both are the largest of all where the map is one of many

@@ -32,10 +32,10 @@ class ReachCache(NamedTuple):
     paths: Paths
 
 
-def new_reach_cache(world: World, budget_bytes: int) -> ReachCache:
-    """Room for as many destinations as fit, or for all those of a small network."""
+def new_reach_cache(world: World, budget_bytes: int, lasting: bool = True) -> ReachCache:
+    """Room for as many destinations as fit, or for all those of a small network that is `lasting` in use."""
     nodes = len(world.nodes)
-    every = nodes <= FEW_NODES
+    every = lasting and nodes <= FEW_NODES
     count = nodes if every else min(max(budget_bytes // (nodes * REACH.itemsize + 8), 1), 4096)
     cache = ReachCache(np.full(count, -1), np.zeros((count, nodes), REACH), every, new_paths(world))
     if every:  # filled now, so that threads can share them

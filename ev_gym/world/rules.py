@@ -52,8 +52,8 @@ def battery_after(battery_kwh: float, spent_kwh: float, need_kwh: float) -> floa
 
 @inlined
 def may_charge(world: World, node: int, battery_kwh: float, level: int) -> bool:
-    """Charging needs a station, and a level above the battery."""
-    return (world.nodes[node].station >= 0) & (world.levels_kwh[level] > battery_kwh)
+    """Charging needs a station, and a level above the battery. A level past the last is padding."""
+    return level < len(world.levels_kwh) and (world.nodes[node].station >= 0) & (world.levels_kwh[level] > battery_kwh)
 
 
 @inlined

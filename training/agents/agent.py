@@ -21,14 +21,16 @@ from ev_gym import ScenarioError
 from ev_gym.interface.driver import Array
 from ev_gym.interface.inputs import one_of, whole
 from training.agents.graph import GraphNetwork
+from training.agents.navigator import Navigator
 from training.agents.scorer import Scorer
 from training.files import write_atomically
 
 FORMAT = 1
 AGENT_FILE = "agent.safetensors"
+_FACTS = ("levels", "charge_times")  # an agent that reads these looks them up, so that "full" serves as well as "raw"
 
-Network = Scorer | GraphNetwork
-NETWORKS: dict[str, type[Network]] = {"scorer": Scorer, "graph": GraphNetwork}
+Network = Scorer | GraphNetwork | Navigator
+NETWORKS: dict[str, type[Network]] = {"scorer": Scorer, "graph": GraphNetwork, "navigator": Navigator}
 
 
 def write_tensors(path: Path, kind: str, tensors: Mapping[str, Tensor], header: Mapping[str, Any]) -> None:
@@ -55,7 +57,8 @@ def read_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, An
 def save_agent(network: Network, path: str | Path, **notes: Any) -> None:
     """Write an agent. `notes` are plain values, such as its recipe, that are kept in the header."""
     name = next(name for name, kind in NETWORKS.items() if isinstance(network, kind))
-    header = {"policy": name, "width": network.actor[0].out_features, **notes}
+    width = (network.head if isinstance(network, Navigator) else network).actor[0].out_features
+    header = {"policy": name, "width": width, **notes}
     write_tensors(Path(path), "agent", network.state_dict(), header)
 
 
@@ -86,13 +89,15 @@ class Agent(Policy):
     def __init__(self, env: Any, network: Network) -> None:
         super().__init__(env)
         self.network = network
-        if missing := [key for key in network.reads if key not in self.driver.observation_space.spaces]:
+        shown = {*self.driver.observation_space.spaces, *_FACTS}
+        if missing := [key for key in network.reads if key not in shown]:
             raise ScenarioError(
                 f"This agent reads {', '.join(missing)}, which its environment does not show. "
                 f'Make that with observation="{network.observation}".'
             )
 
     def act(self, obs: Batch, indices: Array) -> Array:
+        obs = self.with_keys(obs, indices, *(key for key in _FACTS if key in self.network.reads))
         with torch.no_grad():
             scores = self.network(as_tensors(obs))[0].numpy()
         return np.where(obs["action_mask"], scores, -np.inf).argmax(axis=1)

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from torch.nn.functional import softplus
 
 from baselines.policy import BATTERY, TIME_OF_DAY
+from ev_gym import ScenarioError
 from ev_gym.interface.driver import WINDOW
 from training.agents.scorer import FORBIDDEN, mlp
 
@@ -53,6 +54,8 @@ class GraphNetwork(nn.Module):
     def forward(self, obs: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
         """Scores (batch, actions) and values (batch,). All of a batch must be on one map."""
         links, nodes, matrix, allowed = obs["links"][0], obs["nodes"][0], obs["matrix"], obs["action_mask"] > 0
+        if links[-1, 0] == links[-1, 1] or not torch.equal(obs["links"], links.expand_as(obs["links"])):
+            raise ScenarioError('The graph network takes one map, with no padding. For many, use policy = "navigator".')
         count, batch, rows = len(nodes), torch.arange(len(matrix)), matrix.shape[1]
         here, goal = obs["position"].long().flatten(), obs["destination"].long().flatten()
         tail, head, row = (links[:, :3] * torch.tensor([count, count, rows])).round().long().unbind(dim=1)

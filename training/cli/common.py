@@ -1,6 +1,7 @@
 """What the commands share: their options, progress bars and JSON."""
 
 import json
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
@@ -9,15 +10,28 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
-from ev_gym.interface.inputs import plain
+from ev_gym.interface.inputs import BUILTIN, plain
 
-ScenarioArgument = Annotated[str, typer.Argument(help="paper, town, corridor, metro, or a scenario.toml.")]
+_SCENARIO_HELP = f"{', '.join(BUILTIN)}, or a scenario.toml."
+SCENARIOS_HELP = f"{_SCENARIO_HELP} Several, with commas, are drawn from."
+ScenarioArgument = Annotated[str, typer.Argument(help=_SCENARIO_HELP)]
+ScenariosArgument = Annotated[str, typer.Argument(help=SCENARIOS_HELP)]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same trips.")]
 Split = Annotated[str, typer.Option(help="Which days: test, validation or train.")]
 Sensing = Annotated[str, typer.Option(help="crowd, perfect or none.")]
 Participation = Annotated[float | None, typer.Option(min=0, max=1, help="The share of vehicles that report.")]
 Completer = Annotated[str | None, typer.Option(help="smooth, factorization, lagrange or linear.")]
+
+
+def listed(text: str) -> list[str]:
+    """The distinct items between commas."""
+    return list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
+
+
+def one_or_several(scenario: str) -> str | tuple[str, ...]:
+    """A scenario as it was typed, or those between its commas. A path may hold a comma too."""
+    return scenario if "," not in scenario or os.path.exists(os.path.expanduser(scenario)) else tuple(listed(scenario))  # noqa: PTH110, PTH111 (pathlib's may raise)
 
 
 def console(stderr: bool = False) -> Console:

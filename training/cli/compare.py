@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from baselines import POLICIES, Comparison
-from ev_gym import Scenario, ScenarioError, load_scenario
+from ev_gym import Maps, Scenario, ScenarioError
 from ev_gym.interface.inputs import plain
+from ev_gym.interface.running import load_maps, usual_rows
 from training.cli import common
 from training.cli.table import print_comparison
 from training.experiments import comparisons
@@ -15,7 +16,10 @@ from training.experiments.workers import Workers
 from training.files import check_writable
 
 Policies = Annotated[
-    str, typer.Option(help=f"With commas: {', '.join(POLICIES)}, pretrained, an agent's path, or module:callable.")
+    str,
+    typer.Option(
+        help=f"With commas: {', '.join(POLICIES)}, pretrained, navigator, an agent's path, or module:callable."
+    ),
 ]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Run on this many processes. The results are the same.")]
 Ray = Annotated[
@@ -28,14 +32,9 @@ KEEP_HELP = "Keep finished pieces here, so that the same command resumes."
 DEFAULT_POLICIES = "oracle,forecast,backtracking,greedy"
 
 
-def listed(text: str) -> list[str]:
-    """The distinct items between commas."""
-    return list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
-
-
-def default_episodes(scenario: Scenario) -> int:
+def default_episodes(scenario: Scenario | Maps) -> int:
     """Enough trips to tell good planners apart, where they are cheap. Their cost grows with the network."""
-    return 500 * min(max(600 // len(scenario.row_names), 1), 10)
+    return 500 * min(max(600 // usual_rows(scenario), 1), 10)
 
 
 def figures(comparison: Comparison, timing: bool) -> dict[str, dict[str, Any]]:
@@ -76,7 +75,7 @@ def _write_outputs(comparison: Comparison, report: Path | None, csv: Path | None
 
 
 def compare(
-    scenario: common.ScenarioArgument,
+    scenario: common.ScenariosArgument,
     policies: Policies = DEFAULT_POLICIES,
     episodes: Annotated[
         int | None, typer.Option(min=1, help="The number of trips. By default 5,000 on a small network, down to 500.")
@@ -97,13 +96,13 @@ def compare(
     """Drive the same trips with each policy, and show how far each ends from the optimum."""
     workers = Workers(jobs, ray)
     _check_outputs(report, csv)
-    loaded = load_scenario(scenario)
+    loaded = load_maps(common.one_or_several(scenario))
     episodes = episodes or default_episodes(loaded)
     settings: dict[str, Any] = {"split": split, "sensing": sensing}
     settings |= {"participation": participation, "completer": completer}
     with common.progress_bar("Comparing", 1) as advance:
         comparison = comparisons.compare(
-            loaded, listed(policies), episodes, seed, workers=workers, keep=keep, progress=advance, **settings
+            loaded, common.listed(policies), episodes, seed, workers=workers, keep=keep, progress=advance, **settings
         )
     if json:
         head = {"format": 1, "scenario": comparison.scenario.name, "episodes": episodes, "seed": seed}

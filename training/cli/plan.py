@@ -24,7 +24,7 @@ def _minutes(depart: str) -> float:
 
 
 def plan(
-    scenario: common.ScenarioArgument,
+    scenario: common.ScenariosArgument,
     origin: Annotated[str | None, typer.Option("--origin", "--from", help="A node.")] = None,
     destination: Annotated[str | None, typer.Option("--destination", "--to", help="A node.")] = None,
     battery_kwh: Annotated[float | None, typer.Option(help="The starting charge.")] = None,
@@ -35,11 +35,13 @@ def plan(
     split: common.Split = "test",
     sensing: common.Sensing = "crowd",
     json: common.Json = False,
+    map_number: Annotated[int | None, typer.Option("--map", min=0, help="Which map of the split, of many.")] = None,
 ) -> None:
     """Drive one trip and print its itinerary. What you leave out is drawn."""
     factory = policy_factory(policy)
-    env = EVEnv(scenario, observation=factory.observation, split=split, sensing=sensing)
+    env = EVEnv(common.one_or_several(scenario), observation=factory.observation, split=split, sensing=sensing)
     options = {"origin": origin, "destination": destination, "battery_kwh": battery_kwh, "day": day}
+    options |= {} if map_number is None else {"map": map_number}
     obs, info = env.reset(seed=seed, options=options | {"depart_min": None if depart is None else _minutes(depart)})
     start, optimal_min, driver, over = env.state, optimal_plan(env).total_min, factory.make(env, seed), False
     while not over:
@@ -52,13 +54,11 @@ def plan(
         rows = [
             dataclasses.asdict(leg) | {"from_node": names[leg.from_node], "to_node": names[leg.to_node]} for leg in legs
         ]
-        head = {"format": 1, "scenario": env.scenario.name, "policy": policy}
+        head = {"format": 1, "scenario": env.scenario.name, "policy": policy} | ({"map": start.map} if env.maps else {})
         common.print_json(head | ends | state | info | {"optimal_min": optimal_min, "actions": env.route, "legs": rows})
         return
-    print(
-        plain(f"{policy} drives from {ends['origin']} to {ends['destination']} on {split} day {start.day}"),
-        end="\n\n",
-    )
+    where = f"{split} day {start.day}" + (f" of map {start.map}, {env.scenario.name}" if env.maps else "")
+    print(plain(f"{policy} drives from {ends['origin']} to {ends['destination']} on {where}"), end="\n\n")
     print(f"{clock(start.clock_min)}  start with {start.battery_kwh:.1f} kWh")
     print(*describe(env.scenario, legs), sep="\n")
     print(

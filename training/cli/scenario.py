@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ev_gym import FreeFlow, RecordedTraffic, Scenario, ScenarioError, load_scenario
+from ev_gym import FreeFlow, RecordedTraffic, Scenario, ScenarioError
 from ev_gym.interface.inputs import (
     DEFAULT_PRESET,
     FILE_NAME,
@@ -24,6 +24,7 @@ from ev_gym.interface.inputs import (
     share_needing_a_stop,
     write_new,
 )
+from ev_gym.interface.running import load_one
 from training.cli.common import Json, print_json
 from training.cli.file_options import as_options, columns_by_table
 
@@ -126,7 +127,7 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Load a scenario, and say what was read, assumed and dropped, and how many of its trips need a stop."""
-    report = _report(load_scenario(scenario))
+    report = _report(load_one(scenario, "`ev-gym check`"))
     if as_json:
         print_json(report)
     else:

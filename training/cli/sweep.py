@@ -11,7 +11,8 @@ from baselines import Comparison
 from ev_gym import ScenarioError
 from ev_gym.interface.inputs import plain
 from training.cli import common
-from training.cli.compare import DEFAULT_POLICIES, KEEP_HELP, Jobs, Policies, Ray, Timing, figures, listed
+from training.cli.common import listed
+from training.cli.compare import DEFAULT_POLICIES, KEEP_HELP, Jobs, Policies, Ray, Timing, figures
 from training.cli.table import arrived, new_table, print_paired_notes, table_console
 from training.experiments import sweeps
 from training.experiments.workers import Workers

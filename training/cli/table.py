@@ -43,7 +43,7 @@ def arrived(row: dict[str, Any]) -> str:
 
 
 def print_comparison(comparison: Comparison) -> None:
-    summary, days = comparison.summary(), len(set(comparison.trips["day"].tolist()))
+    summary = comparison.summary()
     paired = "backtracking" in summary and len(summary) > 1
     table = new_table(["policy"], ["minutes", "gap %", *["vs backtr."] * paired, "arrived", "drive", "wait", "charge"])
     for name, row in summary.items():
@@ -56,8 +56,7 @@ def print_comparison(comparison: Comparison) -> None:
             *(f"{row[key]:.1f}" for key in ("drive_min", "wait_min", "charge_min")),
         )
     screen = table_console()
-    split = comparison.settings.get("split", "test")
-    screen.print(f"{plain(comparison.scenario.name)}: {len(comparison.trips)} trips on {days} {split} days\n")
+    screen.print(f"{plain(comparison.scenario.name)}: {len(comparison.trips)} trips on {comparison.coverage()}\n")
     screen.print(table)
     screen.print("\ngap: time above the optimum, failures at their penalty. ±: 95% interval.")
     if paired:

@@ -8,18 +8,17 @@ from typing import Annotated, Any
 
 import typer
 
-from ev_gym import ScenarioError, load_scenario
+from ev_gym import ScenarioError
 from ev_gym.interface.inputs import plain
+from ev_gym.interface.running import load_maps
 from training.cli import common
 from training.extras import require
-from training.learning.recipe import ENDLESS, load_recipe
+from training.learning.recipe import BUILT_IN, ENDLESS, load_recipe
 
 
 def train(
-    scenario: Annotated[
-        str | None, typer.Argument(help="A built-in name or a scenario.toml; else the recipe's.")
-    ] = None,
-    recipe: Annotated[str | None, typer.Option(help="default, demo, graph, pretrained, or a TOML file.")] = None,
+    scenario: Annotated[str | None, typer.Argument(help=f"{common.SCENARIOS_HELP} By default, the recipe's.")] = None,
+    recipe: Annotated[str | None, typer.Option(help=f"{', '.join(BUILT_IN)}, or a TOML file.")] = None,
     out: Annotated[Path | None, typer.Option(help="An empty or new folder. By default, a new one in runs/.")] = None,
     steps: Annotated[
         int | None, typer.Option(min=0, help="A budget of steps, in place of the recipe's budget.")
@@ -27,7 +26,9 @@ def train(
     minutes: Annotated[float | None, typer.Option(help="A budget of time, in place of the recipe's budget.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="With a budget of steps, a seed repeats its run.")] = None,
     algorithm: Annotated[str | None, typer.Option(help="maskable-ppo, ppo or dqn.")] = None,
-    policy: Annotated[str | None, typer.Option(help="scorer (compact observation) or graph (full).")] = None,
+    policy: Annotated[
+        str | None, typer.Option(help="scorer (compact observation), graph (full) or navigator (raw).")
+    ] = None,
     imitate: Annotated[str | None, typer.Option(help="A planner to imitate first, such as forecast.")] = None,
     resume: Annotated[Path | None, typer.Option(help="The folder of a run to carry on.")] = None,
     json: common.Json = False,
@@ -38,7 +39,8 @@ def train(
     from training.learning import folder as folders
     from training.learning import run
 
-    given = {"scenario": scenario, "seed": seed, "algorithm": algorithm, "policy": policy, "imitate": imitate}
+    scenarios = scenario and common.one_or_several(scenario)
+    given = {"scenario": scenarios, "seed": seed, "algorithm": algorithm, "policy": policy, "imitate": imitate}
     changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     if steps is not None or minutes is not None:
         changes |= {"steps": ENDLESS if steps is None else steps, "minutes": minutes}
@@ -47,7 +49,7 @@ def train(
     base = folders.recipe_in(resume) if resume else load_recipe("default")
     base = base if recipe is None else load_recipe(recipe)
     chosen = dataclasses.replace(base, **changes)
-    loaded = load_scenario(chosen.scenario)
+    loaded = load_maps(chosen.scenario)
     name = re.sub(r"[^\w-]+", "-", loaded.name)[:60]
     folder = resume or out or folders.fresh_folder(Path("runs"), name)
 
@@ -80,4 +82,5 @@ def train(
     else:
         policies = shlex.quote(f"oracle,backtracking,greedy,{folder}")
         print(plain(f"Saved {agent}, with a validation gap of {best['gap_percent']:.2f}%. Next:"))
-        print(plain(f"  ev-gym compare {shlex.quote(chosen.scenario)} --policies {policies}"))
+        typed = chosen.scenario if isinstance(chosen.scenario, str) else ",".join(chosen.scenario)
+        print(plain(f"  ev-gym compare {shlex.quote(typed)} --policies {policies}"))

@@ -12,8 +12,8 @@ import numpy as np
 
 from baselines import Comparison, PolicyFactory
 from baselines.evaluation import run_trips, split_trips
-from ev_gym import Scenario, ScenarioError, load_scenario
-from ev_gym.interface.running import ScenarioLike, Settings, TripBatch
+from ev_gym import Maps, Scenario, ScenarioError
+from ev_gym.interface.running import ScenarioLike, Settings, TripBatch, load_maps
 from training.experiments.packing import PackedPolicy
 from training.experiments.pieces import Piece, Shelf, key_of
 from training.experiments.tasks import ExperimentError, Task, explain
@@ -27,7 +27,7 @@ Progress = Callable[[float], object]
 class Match:
     """One comparison to run. The policies are given by label."""
 
-    scenario: Scenario
+    scenario: Scenario | Maps
     policies: Mapping[str, PackedPolicy]
     episodes: int
     seed: int
@@ -37,7 +37,7 @@ class Match:
 class _Bench:
     """What the batches of one scenario share."""
 
-    scenario: Scenario
+    scenario: Scenario | Maps
     settings: Mapping[str, Any]
     policies: dict[str, PackedPolicy]  # by digest
 
@@ -110,7 +110,8 @@ def run_matches(
     gaps: list[tuple[dict[str, Piece], dict[str, str], int]] = []  # by task: the batch to fill, its keys and its size
     for match in matches:
         bench, digests = benches[match.scenario], {label: each.digest for label, each in match.policies.items()}
-        world = match.scenario.fingerprint, dataclasses.asdict(Settings.of(match.scenario, **settings))
+        checked = dataclasses.asdict(Settings.of(match.scenario, **settings))
+        world = match.scenario.fingerprint, settings if isinstance(match.scenario, Maps) else checked
         results.append([])
         for seeds in split_trips(match.scenario, match.episodes, match.seed, **settings):
             keys = {label: key_of(world, digest, seeds) for label, digest in digests.items()}
@@ -150,5 +151,5 @@ def compare(
     **settings: Any,
 ) -> Comparison:
     """What `baselines.evaluate` gives, for any policy that `ev-gym compare` takes, on `workers`."""
-    match = Match(load_scenario(scenario), packed_policies(policies), episodes, seed)
+    match = Match(load_maps(scenario), packed_policies(policies), episodes, seed)
     return run_matches([match], {"split": split, **settings}, workers, keep, progress)[0]

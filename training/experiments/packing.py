@@ -14,7 +14,7 @@ from pathlib import Path
 from baselines import POLICIES, PolicyFactory
 from ev_gym import ScenarioError
 from training.experiments.tasks import explain
-from training.loading import PRETRAINED, policy_factory
+from training.loading import agent_path, policy_factory
 
 _OURS = ("ev_gym", "baselines", "training")
 _imported: dict[Path, bytes] = {}  # what each of the user's files held when this process last loaded a policy from it
@@ -84,7 +84,7 @@ class PackedPolicy:
     @classmethod
     def of(cls, spec: str) -> "PackedPolicy":
         """The policy that `spec` names. It is loaded once, so that a mistake shows before any work."""
-        folder, path = Path.cwd(), PRETRAINED if spec == "pretrained" else Path(spec)
+        folder, path = Path.cwd(), agent_path(spec)
         if spec in POLICIES:
             return cls(spec, folder, {})
         if path.exists():

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from baselines import Comparison
-from ev_gym import ScenarioError, load_scenario
+from ev_gym import ScenarioError
 from ev_gym.interface.inputs import whole
-from ev_gym.interface.running import Settings
+from ev_gym.interface.running import Settings, load_maps
 from training.experiments.comparisons import Match, Progress, packed_policies, run_matches
 from training.experiments.packing import PackedPolicy
 from training.experiments.trainings import train_all
@@ -52,7 +52,7 @@ def sweep(
         if not given:
             raise ScenarioError(f"Name at least one {what}.")
     whole("episodes", episodes, 1)
-    loaded, packed = {name: load_scenario(name) for name in scenarios}, packed_policies(policies)
+    loaded, packed = {name: load_maps(name) for name in scenarios}, packed_policies(policies)
     for scenario in loaded.values():
         Settings.of(scenario, **settings)  # a mistake must show before the training, not after it
     agents: dict[tuple[str, int], dict[str, Path]] = {
@@ -66,7 +66,7 @@ def sweep(
     weight = _TRAINING_SHARE if runs else 0.0
     paths = train_all(runs, workers, keep, lambda share: advance(weight * share))
     for (name, recipe), path in zip(runs, paths, strict=True):
-        agents[recipe.scenario, recipe.seed][f"trained:{name}"] = path
+        agents[str(recipe.scenario), recipe.seed][f"trained:{name}"] = path
     matches = []
     for (name, seed), trained in agents.items():
         own = {label: PackedPolicy.of(str(path)) for label, path in trained.items()}

@@ -5,8 +5,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ev_gym import ScenarioError, load_scenario
+from ev_gym import ScenarioError
 from ev_gym.interface.inputs import BUILTIN, portable_name
+from ev_gym.interface.running import load_maps
 from training.experiments.comparisons import Progress
 from training.experiments.pieces import key_of
 from training.experiments.tasks import Task
@@ -19,9 +20,9 @@ _SHARE = "To train on a cluster, every machine needs the --keep folder and the s
 
 
 def _train(recipe: Recipe, fingerprint: str, folder: Path) -> Path:
-    if not folder.is_dir() or not (recipe.scenario in BUILTIN or Path(recipe.scenario).exists()):
+    if not folder.is_dir() or not (recipe.scenario in BUILTIN or Path(str(recipe.scenario)).exists()):
         raise ScenarioError(f"The worker cannot see {recipe.scenario if folder.is_dir() else folder}. {_SHARE}")
-    scenario = load_scenario(recipe.scenario)
+    scenario = load_maps(recipe.scenario)
     if scenario.fingerprint != fingerprint:
         raise ScenarioError(f"{recipe.scenario} has changed since the sweep began, or differs on the worker.")
     require("train", "Training")
@@ -38,7 +39,7 @@ def train_all(recipes: Sequence[tuple[str, Recipe]], workers: Workers, keep: Pat
     from training.agents.agent import AGENT_FILE
     from training.learning.folder import read_progress
 
-    scenarios = {name: load_scenario(name) for name in {recipe.scenario for _, recipe in recipes}}
+    scenarios = {name: load_maps(name) for name in {recipe.scenario for _, recipe in recipes}}
     folders: dict[str, Path] = {}
     tasks, agents = [], []
     for name, recipe in recipes:

@@ -11,13 +11,15 @@ from typing import Any
 import filelock
 import torch
 
-from ev_gym import Scenario, ScenarioError
+from ev_gym import Maps, Scenario, ScenarioError
 from training.agents.agent import Network, read_tensors, write_tensors
 from training.files import write_atomically
 from training.learning.recipe import FORMAT, Recipe, recipe_of
 
 RUN_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.safetensors"
+UNTRAINED_FILE = "untrained.safetensors"  # the agent before any learning,
+IMITATED_FILE = "imitated.safetensors"  # and after the warm start
 _LOCK_FILE = ".lock"
 
 
@@ -63,7 +65,7 @@ def fresh_folder(parent: Path, name: str) -> Path:
 
 
 @contextmanager
-def claimed(folder: Path, recipe: Recipe, scenario: Scenario, resume: bool) -> Iterator[None]:
+def claimed(folder: Path, recipe: Recipe, scenario: Scenario | Maps, resume: bool) -> Iterator[None]:
     """Hold `folder` for one run: a new one in an empty folder or, if `resume`, the same one again."""
 
     def check() -> bool:

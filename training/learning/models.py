@@ -7,7 +7,7 @@ from typing import Any
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 
-from ev_gym import Scenario, ScenarioError
+from ev_gym import Maps, Scenario, ScenarioError
 from ev_gym.interface.inputs import number, one_of, whole
 from training.agents.agent import NETWORKS
 from training.learning.policies import ChoicePolicy, DQNPolicy, PPOPolicy
@@ -19,7 +19,7 @@ _BUFFER_BYTES = 1 << 29
 _OURS = ("policy", "env", "learning_rate", "seed", "policy_kwargs", "tensorboard_log", "device")
 
 
-def make_env(recipe: Recipe, scenario: Scenario) -> EVVecEnv:
+def make_env(recipe: Recipe, scenario: Scenario | Maps) -> EVVecEnv:
     kind = RegretVecEnv if recipe.reward == "regret" else EVVecEnv
     observation = NETWORKS[recipe.policy].observation
     return kind(scenario, recipe.envs, observation=observation, split="train", threads=recipe.threads, **recipe.env)

@@ -102,12 +102,18 @@ class GraphPolicy(ChoicePolicy):
     default = "graph"
 
 
+class NavigatorPolicy(ChoicePolicy):
+    """The navigator, for MaskablePPO on the raw observation, of one map or of many."""
+
+    default = "navigator"
+
+
 class PPOPolicy(_ActorCritic, MultiInputActorCriticPolicy):
-    """Either network, for PPO or A2C."""
+    """Any of the networks, for PPO or A2C."""
 
 
 class DQNPolicy(MultiInputPolicy):
-    """Either network, as a duelling Q-function for DQN."""
+    """Any of the networks, as a duelling Q-function for DQN."""
 
     def __init__(self, *args: Any, network: str = "scorer", width: int = 64, **kwargs: Any) -> None:
         super().__init__(*args, **_keywords(network, width, kwargs))

@@ -12,6 +12,7 @@ from ev_gym.interface.inputs import BUILTIN, Reading, number, one_of, portable_n
 
 FORMAT = 1
 RECIPES = Path(__file__).parent.parent / "recipes"
+BUILT_IN = {path.stem: path for path in sorted(RECIPES.glob("*.toml"))}
 ENDLESS = 2**53
 ALGORITHMS = ("maskable-ppo", "ppo", "dqn")
 ENV_KEYS = ("sensing", "participation", "completer", "days", "cache_mb")
@@ -21,7 +22,7 @@ ENV_KEYS = ("sensing", "participation", "completer", "days", "cache_mb")
 class Recipe:
     """Training ends at `steps` or `minutes`, whichever comes first. `docs/training.md` explains each field."""
 
-    scenario: str = "town"
+    scenario: str | tuple[str, ...] = "town"
     algorithm: str = "maskable-ppo"
     policy: str = "scorer"
     width: int = 64
@@ -38,22 +39,31 @@ class Recipe:
     validations: int = 10
     env: dict[str, Any] = field(default_factory=dict)
     sb3: dict[str, Any] = field(default_factory=dict)
+    imitate_batch: int = 256
+    imitate_reuse: int = 2  # how often each step is learned from, on average
+    imitate_learning_rate: float | None = None  # by default `learning_rate`
 
     def __post_init__(self) -> None:
-        if not isinstance(self.scenario, str):
-            raise ScenarioError(f"scenario must be a name or a path, in quotes, not {self.scenario!r}.")
+        if isinstance(self.scenario, list | tuple) and all(isinstance(each, str) for each in self.scenario):
+            object.__setattr__(self, "scenario", tuple(self.scenario))
+        elif not isinstance(self.scenario, str):
+            raise ScenarioError(
+                f"scenario must be a name or a path, in quotes, or a list of them, not {self.scenario!r}."
+            )
         one_of("algorithm", self.algorithm, ALGORITHMS)
-        one_of("policy", self.policy, ("scorer", "graph"))
+        one_of("policy", self.policy, ("scorer", "graph", "navigator"))
         one_of("reward", self.reward, ("regret", "time"))
         if self.imitate is not None:
             one_of("planner to imitate", self.imitate, POLICIES)
         if self.minutes is not None:
             number("minutes", self.minutes, above=True)
         number("learning_rate", self.learning_rate, 0, 1, above=True)
+        if self.imitate_learning_rate is not None:
+            number("imitate_learning_rate", self.imitate_learning_rate, 0, 1, above=True)
         whole("seed", self.seed)
         whole("steps", self.steps, 0, ENDLESS)
         whole("width", self.width, 1, 4096)
-        for name in ("envs", "threads", "imitate_steps", "validations"):
+        for name in ("envs", "threads", "imitate_steps", "imitate_batch", "imitate_reuse", "validations"):
             whole(name, getattr(self, name), 1)
         if self.validation_trips is not None:
             whole("validation_trips", self.validation_trips, 1)
@@ -71,10 +81,9 @@ def recipe_of(values: dict[str, Any]) -> Recipe:
 
 def load_recipe(name_or_path: str | Path = "default") -> Recipe:
     """A built-in recipe, or a TOML file. A scenario's path in it is relative to the file."""
-    built_in = {path.stem: path for path in sorted(RECIPES.glob("*.toml"))}
-    path = built_in.get(str(name_or_path), Path(name_or_path))
+    path = BUILT_IN.get(str(name_or_path), Path(name_or_path))
     if not path.is_file():
-        raise ScenarioError(f"There is no recipe {str(name_or_path)!r}. {suggest(name_or_path, built_in)}")
+        raise ScenarioError(f"There is no recipe {str(name_or_path)!r}. {suggest(name_or_path, BUILT_IN)}")
     text = read_text(path, Reading())
     try:
         values = tomllib.loads(text)
@@ -85,16 +94,20 @@ def load_recipe(name_or_path: str | Path = "default") -> Recipe:
         elif "minutes" in values and "steps" not in values:
             values["steps"] = ENDLESS
         for key, value in values.items():
-            if key not in ("minutes", "learning_rate") and isinstance(value, float) and value.is_integer():
+            if key != "minutes" and "learning_rate" not in key and isinstance(value, float) and value.is_integer():
                 values[key] = int(value)  # such as 1e6
         recipe = recipe_of(values)
     except (tomllib.TOMLDecodeError, ScenarioError) as error:
         raise ScenarioError(f"{path}: {error}") from None
-    if recipe.scenario in BUILTIN:
-        return recipe
-    scenario = Path(portable_name(recipe.scenario, path.parent))
-    if not recipe.scenario or not (scenario.exists() or scenario.suffix):
-        raise ScenarioError(
-            f"{path}: There is no scenario {recipe.scenario!r}. {suggest(recipe.scenario.lower(), BUILTIN)}"
-        )
-    return dataclasses.replace(recipe, scenario=str(scenario))
+    if isinstance(recipe.scenario, str):
+        return dataclasses.replace(recipe, scenario=_located(recipe.scenario, path))
+    return dataclasses.replace(recipe, scenario=tuple(_located(each, path) for each in recipe.scenario))
+
+
+def _located(name: str, recipe_path: Path) -> str:
+    if name in BUILTIN:
+        return name
+    scenario = Path(portable_name(name, recipe_path.parent))
+    if not name or not (scenario.exists() or scenario.suffix):
+        raise ScenarioError(f"{recipe_path}: There is no scenario {name!r}. {suggest(name.lower(), BUILTIN)}")
+    return str(scenario)

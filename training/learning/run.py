@@ -15,10 +15,19 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 import ev_gym
 from baselines import evaluate
+from ev_gym import Maps, Scenario
 from ev_gym.interface.inputs import portable_name
-from ev_gym.interface.running import TripBatch
+from ev_gym.interface.running import TripBatch, load_maps, usual_rows
 from training.agents.agent import AGENT_FILE, network_factory, read_tensors, save_agent
-from training.learning.folder import Progress, claimed, read_progress, restore, save_checkpoint
+from training.learning.folder import (
+    IMITATED_FILE,
+    UNTRAINED_FILE,
+    Progress,
+    claimed,
+    read_progress,
+    restore,
+    save_checkpoint,
+)
 from training.learning.imitation import imitate
 from training.learning.models import make_env, make_model
 from training.learning.recipe import ENDLESS, Recipe
@@ -35,7 +44,7 @@ def _hurry(time_share: float) -> float:
 
 
 class _Run(BaseCallback):
-    def __init__(self, recipe: Recipe, scenario: ev_gym.Scenario, folder: Path, watch: Watcher | None) -> None:
+    def __init__(self, recipe: Recipe, scenario: Scenario | Maps, folder: Path, watch: Watcher | None) -> None:
         super().__init__()
         self.recipe, self.scenario, self.folder, self.watch = recipe, scenario, folder, watch
         self.progress = progress = read_progress(folder)
@@ -77,19 +86,22 @@ class _Run(BaseCallback):
         weight = 0.0 if self.recipe.imitate is None else _WARM_SHARE if self.recipe.steps else 1.0
         return weight * self.warmed() + (1 - weight) * self.learned() * (self.warmed() == 1)
 
+    def save(self, name: str, **notes: Any) -> None:
+        made_by = dataclasses.asdict(self.recipe) | {"scenario": self.scenario.name}
+        save_agent(self.network, self.folder / name, recipe=made_by, **notes, ev_gym=ev_gym.__version__)
+
     def validate(self) -> None:
         """Measure the agent on validation days, and keep it if it is the best so far."""
         recipe, progress, path = self.recipe, self.progress, self.folder / AGENT_FILE
         agent = {"agent": network_factory(self.network)}
-        trips = recipe.validation_trips or min(max(400_000 // len(self.scenario.row_names), 50), 2000)
+        trips = recipe.validation_trips or min(max(400_000 // usual_rows(self.scenario), 50), 2000)
         result = evaluate(self.scenario, agent, trips, **self.checked_on).summary()["agent"]
         scores = {key: result[key] for key in ("gap_percent", "regret_min", "success_rate")}
         entry = {"steps": progress.imitated + progress.steps, "seconds": round(progress.seconds, 1), **scores}
         progress.history.append(entry)
         best = read_tensors(path, "agent")[1]["validation"]["gap_percent"] if path.exists() else math.inf
         if scores["gap_percent"] <= best:
-            made_by = dataclasses.asdict(recipe) | {"scenario": self.scenario.name}
-            save_agent(self.network, path, recipe=made_by, validation=entry, ev_gym=ev_gym.__version__)
+            self.save(AGENT_FILE, validation=entry)
         for key, value in scores.items():
             self.learner.logger.record(f"validation/{key}", value)
         self.learner.logger.dump(entry["steps"])
@@ -123,20 +135,15 @@ class _Run(BaseCallback):
     def go(self) -> None:
         recipe, progress, learner = self.recipe, self.progress, self.learner
         restore(self.folder, self.network, self.optimizer)
+        if not progress.imitated + progress.steps:
+            self.save(UNTRAINED_FILE)
         logs: Any = TensorBoardOutputFormat(str(self.folder / "tensorboard"))
         learner.set_logger(Logger(None, [logs]))
         try:
             if recipe.imitate and self.warmed() < 1:
-                imitate(
-                    self.network,
-                    self.optimizer,
-                    self.env,
-                    recipe.imitate,
-                    recipe.learning_rate,
-                    self.seed,
-                    self.imitated,
-                )
+                imitate(self.network, self.optimizer, self.env, recipe, self.seed, self.imitated)
                 progress.warm_share = self.time_share()
+                self.save(IMITATED_FILE)
             if recipe.algorithm == "dqn":
                 learner.q_net_target.load_state_dict(learner.q_net.state_dict())
             if self.learned() < 1:
@@ -155,16 +162,17 @@ def train(
     folder: str | Path,
     resume: bool = False,
     watch: Watcher | None = None,
-    scenario: ev_gym.Scenario | None = None,
+    scenario: Scenario | Maps | None = None,
 ) -> Path:
     """Train into `folder`, and return the path of the agent that did best on validation days.
 
     A folder that is in use is refused, unless `resume` carries on its run. `watch(share done, progress)` is called
     often. `scenario` is the recipe's, where the caller has loaded it already.
     """
-    folder, scenario, threads = Path(folder), scenario or ev_gym.load_scenario(recipe.scenario), torch.get_num_threads()
+    folder, scenario, threads = Path(folder), scenario or load_maps(recipe.scenario), torch.get_num_threads()
     recipe = dataclasses.replace(recipe, scenario=portable_name(recipe.scenario))  # to be resumed from any folder
-    if isinstance(scenario.traffic, ev_gym.RecordedTraffic) and len(scenario.traffic.minutes) == 1:
+    listed = scenario.largest if isinstance(scenario, Maps) else [scenario]
+    if any(isinstance(each.traffic, ev_gym.RecordedTraffic) and len(each.traffic.minutes) == 1 for each in listed):
         warnings.warn(
             "This scenario has one recording, so the agent will be tested on the traffic it trained on.", stacklevel=2
         )

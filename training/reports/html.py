@@ -32,7 +32,10 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str]) -> None:
     """Write the table, the spread of regret, the split of time, and each policy's worst trips beside the optimum."""
     name, replay = comparison.scenario.name, Replay(comparison)
     style = Markup(resources.files("training.reports").joinpath("page.css").read_text("utf-8"))
-    schematic = " The network has no coordinates, so the map is a diagram." * is_schematic(comparison.scenario.network)
+    worst = {policy: _worst(comparison, policy) for policy in comparison.outcomes}
+    maps = {int(comparison.maps[trip]): comparison.scenario_of(trip) for trips in worst.values() for trip in trips}
+    unplaced = any(is_schematic(scenario.network) for scenario in maps.values())
+    schematic = " The network has no coordinates, so the map is a diagram." * unplaced
     noise = f" {NOISE_NOTE}" * any(map(may_be_noise, comparison.summary().values()))
     body = [
         tag("h1", "Policies on ", tag("bdi", name)),
@@ -40,7 +43,10 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str]) -> None:
         _table(comparison),
         tag(
             "p",
-            tag("small", f"Means over trips, with failures at their penalty. ± is a 95% interval over days.{noise}"),
+            tag(
+                "small",
+                f"Means over trips, with failures at their penalty. ± is a 95% interval over {comparison.unit}.{noise}",
+            ),
         ),
         tag("h2", "Minutes lost to the optimum"),
         tag("p", "The share of trips by regret: the minutes above a driver who knew the future."),
@@ -51,8 +57,8 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str]) -> None:
         tag("h2", "Worst trips"),
         tag("p", f"S is the start and D the destination. Squares are stations, and numbers are stops.{schematic}"),
         legend(PARTS),
-        base_map(comparison.scenario),
-        tag("section", (_worst_trips(comparison, replay, policy) for policy in comparison.outcomes), id="worst"),
+        *(base_map(scenario, number) for number, scenario in maps.items()),
+        tag("section", (_worst_trips(comparison, replay, *each) for each in worst.items()), id="worst"),
         tag("p", tag("small", f"ev-gym {ev_gym.__version__}. An environment's reset(seed=...) starts a trip again.")),
     ]
     head = tag("head", _HEAD, tag("title", f"ev-gym: {name}"), tag("style", style))
@@ -61,12 +67,12 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str]) -> None:
 
 def _conditions(comparison: Comparison) -> str:
     settings = Settings.of(comparison.scenario, **comparison.settings)
-    days = counted(len(np.unique(comparison.trips["day"])), f"{settings.split} day")
     sensing = settings.sensing
     if sensing == "crowd":
         completer = getattr(settings.completer, "__name__", settings.completer)
         sensing += f", with {settings.participation:.0%} of vehicles reporting. Completion: {completer}"
-    return f"Every policy drove the same {counted(len(comparison.trips), 'trip')}, on {days}. Sensing: {sensing}."
+    trips = counted(len(comparison.trips), "trip")
+    return f"Every policy drove the same {trips}, on {comparison.coverage()}. Sensing: {sensing}."
 
 
 def _with_interval(row: dict[str, Any], key: str) -> Markup:
@@ -92,30 +98,37 @@ def _table(comparison: Comparison) -> Markup:
     return tag("div", tag("table", tag("thead", headings), tag("tbody", rows)), class_="scroll")
 
 
-def _worst_trips(comparison: Comparison, replay: Replay, policy: str) -> Markup:
+def _worst(comparison: Comparison, policy: str) -> list[int]:
     regret_min = comparison.regret_min(policy)
-    worst = [trip for trip in np.argsort(-regret_min, kind="stable") if regret_min[trip] >= REGRET_EDGES_MIN[0]]
-    cards = [_card(comparison, replay, policy, int(trip)) for trip in worst[:WORST_TRIPS]]
+    worst = np.argsort(-regret_min, kind="stable")[:WORST_TRIPS].tolist()
+    return [trip for trip in worst if regret_min[trip] >= REGRET_EDGES_MIN[0]]
+
+
+def _worst_trips(comparison: Comparison, replay: Replay, policy: str, trips: list[int]) -> Markup:
+    cards = [_card(comparison, replay, policy, trip) for trip in trips]
     content = tag("div", cards, class_="trips") if cards else tag("p", "Every trip was optimal.")
     return tag("details", tag("summary", tag("bdi", policy)), content, open="")
 
 
 def _card(comparison: Comparison, replay: Replay, policy: str, trip: int) -> Markup:
     driven, best = both = replay.journey(trip, policy), replay.journey(trip)
-    names, arrived = comparison.scenario.network.node_ids, comparison.outcomes[policy]["success"][trip]
+    number, many = int(comparison.maps[trip]), isinstance(comparison.scenario, ev_gym.Maps)
+    names, arrived = driven.scenario.network.node_ids, comparison.outcomes[policy]["success"][trip]
     regret_min = comparison.regret_min(policy)[trip]
     lost = f"{regret_min:,.1f} min lost" if regret_min >= 1 else f"{60 * regret_min:.2g} s lost"
     about = tag(
         "p",
         *("From ", tag("bdi", names[driven.origin]), " to ", tag("bdi", names[driven.destination])),
         f" at {clock(driven.depart_min)} on day {driven.day}, with {driven.start_kwh:.1f} kWh.",
+        *((f" Map {number}, ", tag("bdi", driven.scenario.name), ".") if many else ()),
         f" Seed {comparison.trips['seed'][trip]}.",
     )
-    pair = tag("div", _figure(policy, driven, ROUTE, both), _figure("optimum", best, INK, both), class_="pair")
+    figures = _figure(policy, driven, ROUTE, both, number), _figure("optimum", best, INK, both, number)
+    pair = tag("div", *figures, class_="pair")
     return tag("article", tag("h3", lost if arrived else f"Failed, {driven.state}: {lost} at the penalty"), about, pair)
 
 
-def _figure(label: str, journey: Journey, colour: str, both: tuple[Journey, Journey]) -> Markup:
+def _figure(label: str, journey: Journey, colour: str, both: tuple[Journey, Journey], number: int) -> Markup:
     names, stops = journey.scenario.network.node_ids, [leg for leg in journey.legs if leg.kind == "charge"]
     pieces = zip(PARTS, PARTS.values(), journey.at().spent_min, strict=True)
     listed = (
@@ -130,4 +143,4 @@ def _figure(label: str, journey: Journey, colour: str, both: tuple[Journey, Jour
         tag("ol", listed),
         f"and {counted(len(stops) - _LISTED_STOPS, 'more stop')}" if len(stops) > _LISTED_STOPS else "",
     )
-    return tag("figure", route_map(journey, colour, both), caption)
+    return tag("figure", route_map(journey, colour, both, number), caption)

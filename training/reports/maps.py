@@ -22,7 +22,7 @@ def _stroke(colour: str, width: float, **more: object) -> dict[str, object]:
     return {"stroke": colour, "stroke_width": width, "class_": "line", **more}
 
 
-def base_map(scenario: Scenario) -> Markup:
+def base_map(scenario: Scenario, number: int) -> Markup:
     """The roads and stations, unseen until a map uses them."""
     network, xy = scenario.network, positions(scenario.network)
     ends = (xy[np.unique(np.sort(np.c_[network.tail, network.head]), axis=0)] * _UNITS).round().astype(int)
@@ -32,11 +32,11 @@ def base_map(scenario: Scenario) -> Markup:
         tag("path", d=Markup(roads), **_stroke(ROAD, 1.2 if len(ends) < 500 else 0.6)),
         tag("path", d=sites, **_stroke(MUTED, 7 if len(scenario.stations) < 40 else 3, style="stroke-linecap:square")),
     )
-    return tag("svg", tag("defs", tag("g", layers, id="roads")), class_="unseen", aria_hidden="true")
+    return tag("svg", tag("defs", tag("g", layers, id=f"roads-{number}")), class_="unseen", aria_hidden="true")
 
 
-def route_map(journey: Journey, colour: str, beside: Sequence[Journey]) -> Markup:
-    """`journey`, in a view that also holds the journeys that it is shown `beside`."""
+def route_map(journey: Journey, colour: str, beside: Sequence[Journey], number: int) -> Markup:
+    """`journey`, in a view that also holds the journeys that it is shown `beside`, on the base map `number`."""
     network = journey.scenario.network
     xy, end = positions(network), journey.at()
     centre, sides = view(network, [journey.destination, *(node for each in beside for node in each.nodes)])
@@ -53,7 +53,7 @@ def route_map(journey: Journey, colour: str, beside: Sequence[Journey]) -> Marku
     names, stops = network.node_ids, {node: order for order, node in reversed(list(enumerate(end.stops, 1)))}
     signs = {node: "S" * (node == journey.origin) + str(order) for node, order in stops.items()}
     marks = [
-        tag("use", href="#roads"),
+        tag("use", href=f"#roads-{number}"),
         tag("path", d=_path(end.track), data_route="", **_stroke(colour, 3.5)),
         pin(xy[journey.origin], "S", INK, f"Start: {names[journey.origin]}"),
         pin(xy[journey.destination], "D", INK, f"Destination: {names[journey.destination]}"),

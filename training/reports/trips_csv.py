@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines import Comparison
+from ev_gym import Maps
 from ev_gym.interface.inputs import plain
 from training.files import write_atomically
 
@@ -27,13 +28,20 @@ def text_cell(name: str) -> str:
 
 def write_csv(comparison: Comparison, path: str | os.PathLike[str]) -> None:
     """`docs/pictures.md` lists the columns."""
-    trips, nodes = comparison.trips, comparison.scenario.network.node_ids
+    trips, numbers = comparison.trips, comparison.maps.tolist()
+    maps = {number: comparison.scenario_of(trip) for number, trip in {n: t for t, n in enumerate(numbers)}.items()}
+    nodes = [maps[number].network.node_ids for number in numbers]
+    many = [("map", numbers), ("map_name", [text_cell(maps[number].name) for number in numbers])]
     columns: list[tuple[str, list[Any]]] = [
         ("format", [FORMAT] * len(trips)),
         ("scenario", [text_cell(comparison.scenario.name)] * len(trips)),
-        ("split", [comparison.settings.get("split", "train")] * len(trips)),
+        ("split", [comparison.split] * len(trips)),
+        *(many if isinstance(comparison.scenario, Maps) else []),
         *((field, trips[field].tolist()) for field in ("seed", "day")),
-        *((end, [text_cell(nodes[node]) for node in trips[end]]) for end in ("origin", "destination")),
+        *(
+            (end, [text_cell(nodes[trip][node]) for trip, node in enumerate(trips[end])])
+            for end in ("origin", "destination")
+        ),
         *((field, trips[field].tolist()) for field in ("battery_kwh", "depart_min", "optimal_min")),
     ]
     for name, outcome in comparison.outcomes.items():

@@ -8,7 +8,7 @@ import numpy as np
 
 from ev_gym import limits
 from ev_gym.errors import ScenarioError, one_of, whole
-from ev_gym.scenarios.generator.charging import MAX_LEVELS, MAX_STATIONS, draw_stations, draw_vehicle
+from ev_gym.scenarios.generator.charging import MAX_LEVELS, MAX_STATIONS, draw_stations, draw_vehicle, most_stations
 from ev_gym.scenarios.generator.demand import draw_traffic, draw_trips, trip_lengths
 from ev_gym.scenarios.generator.draws import Random, log_uniform, pick
 from ev_gym.scenarios.generator.layouts import SKETCHERS
@@ -17,7 +17,16 @@ from ev_gym.scenarios.generator.scales import USUAL_NODES, draw_scale
 from ev_gym.scenarios.generator.sketch import MAX_DEGREE, ROADS_PER_NODE
 from ev_gym.scenarios.scenario import Scenario
 
-__all__ = ["LAYOUTS", "MAX_DEGREE", "MAX_LEVELS", "MAX_STATIONS", "NODES", "ROADS_PER_NODE", "random_scenario"]
+__all__ = [
+    "LAYOUTS",
+    "MAX_DEGREE",
+    "MAX_LEVELS",
+    "MAX_STATIONS",
+    "NODES",
+    "ROADS_PER_NODE",
+    "most_stations",
+    "random_scenario",
+]
 
 LAYOUTS = tuple(SKETCHERS)
 NODES = (15, USUAL_NODES)

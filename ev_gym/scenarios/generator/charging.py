@@ -74,11 +74,16 @@ def _sites(random: Random, network: Network, count: int, tries: int) -> list[int
     return sorted(chosen)
 
 
+def most_stations(nodes: int) -> int:
+    """The bound for a map of so many nodes: MAX_STATIONS, and more past the usual size."""
+    return int(MAX_STATIONS * math.sqrt(max(1, nodes / USUAL_NODES)))
+
+
 def draw_stations(random: Random, scale: Scale, network: Network, vehicle: Vehicle) -> list[Station]:
     """More stations on more nodes, and where the battery is small for the map. There they are spread more evenly."""
     assert network.xy is not None
     nodes, ranges = len(network.node_ids), math.hypot(*np.ptp(network.xy, axis=0)) / range_km(vehicle)
-    most = min(nodes // 2, int(MAX_STATIONS * math.sqrt(max(1, nodes / USUAL_NODES))))
+    most = min(nodes // 2, most_stations(nodes))
     count = min(most, max(2, round(math.sqrt(nodes) * random.uniform(0.4, 1.3)), round(_STATIONS_PER_RANGE * ranges)))
     stations = []
     for site in _sites(random, network, count, between(random, 1, 5) + round(6 * ranges)):

@@ -19,8 +19,10 @@ def test_an_agent_loads_whole_and_drives_networks_of_any_size(name, tmp_path):
     network = NETWORKS[name](8)
     save_agent(network, tmp_path / "a.safetensors")
     loaded = load_agent(tmp_path / "a.safetensors")
-    for scenario in ("town", "corridor", "metro", *map(random_world, range(8))):
-        obs = as_tensors(gym.make_vec("EVGym/Custom-v0", 3, scenario=scenario).reset(seed=0)[0])
+    for scenario in ("town", "corridor", "metro", *["cities"] * (name != "graph"), *map(random_world, range(8))):
+        obs = as_tensors(
+            gym.make_vec("EVGym/Custom-v0", 3, scenario=scenario, observation=network.observation).reset(seed=0)[0]
+        )
         scores = loaded(obs)[0]
         assert scores.isfinite().all()
         assert torch.equal(scores, network(obs)[0])

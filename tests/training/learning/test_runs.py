@@ -12,7 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import baselines
 from ev_gym import ScenarioError
-from ev_gym.envs import batch
+from ev_gym.envs import one_map
 from training import policy_factory
 from training.agents.agent import load_agent, read_tensors
 from training.learning.folder import fresh_folder, read_progress, recipe_in
@@ -38,8 +38,8 @@ def same_weights(first, second):
     ids=str,
 )
 def test_a_run_logs_validates_and_keeps_its_best_agent_without_touching_a_test_day(changes, tmp_path, monkeypatch):
-    splits, caches_of = set(), batch.caches_of
-    monkeypatch.setattr(batch, "caches_of", lambda scenario, own: splits.add(own.split) or caches_of(scenario, own))
+    splits, caches_of = set(), one_map.caches_of
+    monkeypatch.setattr(one_map, "caches_of", lambda *given: splits.add(given[1].split) or caches_of(*given))
     agent = train(dataclasses.replace(QUICK, **changes), tmp_path)
     assert splits == {"train", "validation"}
     history = read_progress(tmp_path).history

@@ -1,0 +1,133 @@
+"""Many maps behind the methods of one: each call is split among the `OneMap`s that its trips are on."""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ev_gym.days.settings import Settings
+from ev_gym.days.source import source_of
+from ev_gym.envs.caches import Share
+from ev_gym.envs.jobs import Arrays
+from ev_gym.envs.one_map import OneMap, observe
+from ev_gym.episode.options import OPTIONS
+from ev_gym.episode.start import draw_maps
+from ev_gym.episode.transition import SKIP
+from ev_gym.episode.trip import UNDER_WAY
+from ev_gym.errors import one_of, whole
+from ev_gym.jit import Array
+from ev_gym.observation.observer import ObservationName
+from ev_gym.observation.padding import PaddedObserver
+from ev_gym.scenarios.maps import Maps
+from ev_gym.threads import picked
+
+FEW_MAPS = 32
+"""Up to so many maps stay loaded, and share `cache_mb`. Of more, each is loaded only while trips are on it."""
+
+_MIB_PER_ROW = 0.009  # of the cache, for one day
+
+
+def _rows_by_map(numbers: Array) -> dict[int, list[int]]:
+    rows: dict[int, list[int]] = {}
+    for row, number in enumerate(numbers.tolist()):
+        rows.setdefault(number, []).append(row)
+    return rows
+
+
+class ManyMaps:
+    """The maps of one split, for `count` trips. A trip's `map` is its map's number there."""
+
+    def __init__(self, scenario: Maps, keywords: Mapping[str, Any], threads: int, count: int) -> None:
+        self.scenario, self.threads, self._keywords = scenario, threads, keywords
+        self.settings = Settings.of(scenario, **keywords)
+        self.total = len(scenario.of(self.settings.split))
+        worlds = [source_of(each).world for each in scenario.largest]
+        self._degree = max(world.degree for world in worlds)
+        self.action_count = self._degree + max(len(world.levels_kwh) for world in worlds)
+        self._worlds = [world._replace(degree=self._degree, actions=self.action_count) for world in worlds]
+        self._usual_trips = -(-count // self.total)
+        self._loaded: dict[int, OneMap] = {}
+        self._observers: dict[ObservationName, PaddedObserver] = {}
+
+    def change_trips(self, scenario: Maps) -> None:
+        changed = {number: scenario.scenario(self.settings.split, number) for number in self._loaded}
+        for number, each in changed.items():
+            self._loaded[number].change_trips(each)
+        self.scenario = scenario
+
+    def at(self, number: int, trips: int = 1) -> OneMap:
+        """A map by its number. If it must be loaded, its cache gets room for the days of so many `trips`."""
+        if number not in self._loaded:
+            scenario, lasting = self.scenario.scenario(self.settings.split, number), self.total <= FEW_MAPS
+            days = 2 + 2 * max(trips, self._usual_trips)
+            cache_mb = self.settings.cache_mb / self.total if lasting else days * _MIB_PER_ROW * len(scenario.row_names)
+            share = Share(self._degree, self.action_count, cache_mb, lasting)
+            self._loaded[number] = OneMap(scenario, self._keywords, self.threads, share)
+        return self._loaded[number]
+
+    def is_loaded(self, number: int) -> bool:
+        return number in self._loaded
+
+    def split(self, trips: Array) -> Iterator[tuple[OneMap, Array]]:
+        """Each map that `trips` are on, with their rows."""
+        for number, rows in _rows_by_map(trips["map"]).items():
+            yield self.at(number, len(rows)), np.array(rows)
+
+    def new_places(self, count: int) -> Array:
+        return np.arange(count)
+
+    def observer_of(self, keys: ObservationName) -> PaddedObserver:
+        name = keys if isinstance(keys, str) else tuple(keys)
+        if name not in self._observers:
+            self._observers[name] = PaddedObserver(self.scenario.largest, self._worlds, name)
+        return self._observers[name]
+
+    def bind_start(self, options: Mapping[str, Any] | None) -> Callable[[Arrays], None]:
+        options = {key: value for key, value in (options or {}).items() if value is not None}
+        for key in options:
+            one_of("reset option", key, (*OPTIONS, "map", "minari_autoseed"))
+        chosen = whole("map", options.pop("map"), 0, self.total - 1) if "map" in options else None
+
+        def start(arrays: Arrays) -> None:
+            trips, previous, streams, wanted = arrays
+            starting = np.flatnonzero(wanted)
+            numbers = draw_maps(streams[starting], self.total) if chosen is None else np.full(len(starting), chosen)
+            try:
+                for number, rows in _rows_by_map(numbers).items():
+                    with picked(arrays, starting[rows]) as own:
+                        self.at(number, len(rows)).bind_start(options)(own)
+                    trips["map"][starting[rows]] = number
+            finally:
+                self._keep_only({*trips["map"].tolist(), *previous["map"].tolist()})
+
+        return start
+
+    def _keep_only(self, numbers: set[int]) -> None:
+        if self.total > FEW_MAPS:
+            self._loaded = {number: each for number, each in self._loaded.items() if number in numbers}
+
+    def bind_transition(self, trips: Array, actions: Array) -> Callable[[], None]:
+        def take_actions() -> None:
+            trips["reward"] = 0.0
+            acting = np.flatnonzero((actions != SKIP) & (trips["ending"] == UNDER_WAY))
+            for each, rows in self.split(trips[acting]):
+                with picked((trips, actions), acting[rows]) as own:
+                    each.bind_transition(*own)()
+
+        return take_actions
+
+    def bind_observation(self, observer: Any, trips: Array, arrays: Arrays) -> Callable[[], None]:
+        def write() -> None:
+            for array in arrays:
+                array.fill(0)
+            for each, rows in self.split(trips):
+                changing = observe(each, trips[rows], observer.changing) if observer.changing else {}
+                observer.place(each.scenario, each.world, changing, arrays, rows)
+
+        return write
+
+    def __copy__(self) -> "ManyMaps":
+        twin = object.__new__(ManyMaps)
+        vars(twin).update(vars(self), _loaded={number: copy.copy(each) for number, each in self._loaded.items()})
+        return twin

@@ -1,0 +1,92 @@
+"""From a batch of raw observations to its links, stations and EVs, without the padding. Nothing here is learned."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from baselines.policy import BATTERY, TIME_OF_DAY
+from ev_gym.interface.driver import LINK_FEATURES, NODE_FEATURES
+
+READS = (
+    *("action_mask", "vehicle", "position", "destination", "matrix", "sensed"),
+    *("links", "nodes", "levels", "charge_times"),
+)
+
+
+class Links(NamedTuple):
+    """The links of all the batch's maps, end to end, and what each map says of its nodes."""
+
+    sample: Tensor  # (links,) which observation it is from
+    tail: Tensor  # (links,) a node of that observation
+    head: Tensor
+    free_h: Tensor
+    energy: Tensor  # as a share of the battery
+    window_h: Tensor  # (links, WINDOW) its row of the matrix
+    through: Tensor  # (batch, nodes) False for a zone
+
+
+class Stations(NamedTuple):
+    """(batch, stations, ...), as many as any of the batch's maps has."""
+
+    exists: Tensor
+    node: Tensor
+    per_plug: Tensor
+    window_h: Tensor  # its row of the matrix
+    sensed: Tensor
+    charge_h: Tensor  # from empty to 5%, 10% and so on
+
+
+class EV(NamedTuple):
+    """(batch, ...)"""
+
+    node: Tensor
+    destination: Tensor
+    battery: Tensor
+    time_of_day: Tensor
+    levels: Tensor  # 0 for padding
+    allowed: Tensor  # the mask
+    exits: Tensor  # the link that each driving action takes; any link where there is none
+
+
+def _index(share: Tensor, count: int) -> Tensor:
+    return (share * count).round().long()
+
+
+def read(obs: Mapping[str, Tensor]) -> tuple[Links, Stations, EV]:
+    matrix, allowed = obs["matrix"], obs["action_mask"] > 0
+    node = dict(zip(NODE_FEATURES, obs["nodes"].unbind(dim=2), strict=True))
+    (batch, nodes), rows = node["through"].shape, matrix.shape[1]
+
+    ends = [obs["links"][..., LINK_FEATURES.index(end)] for end in ("tail", "head")]
+    sample, own = (ends[0] != ends[1]).nonzero(as_tuple=True)  # padding leads from node 0 to itself, and no road does
+    link = dict(zip(LINK_FEATURES, obs["links"][sample, own].unbind(dim=1), strict=True))
+    links = Links(
+        sample=sample,
+        tail=_index(link["tail"], nodes),
+        head=_index(link["head"], nodes),
+        free_h=link["free_flow_h"],
+        energy=link["energy"],
+        window_h=matrix.flatten(0, 1).index_select(0, sample * rows + _index(link["row"], rows)),
+        through=node["through"] > 0,
+    )
+
+    count = max(int((node["per_plug"] > 0).sum(dim=1).max()), 1)
+    each, sites = torch.arange(batch, device=matrix.device)[:, None], node["station_row"].topk(count).indices
+    per_plug, row = node["per_plug"][each, sites], _index(node["station_row"][each, sites], rows)
+    sensed, charge_h = obs["sensed"][each, row].float(), obs["charge_times"][each, sites]
+    stations = Stations(per_plug > 0, sites, per_plug, matrix[each, row], sensed, charge_h)
+
+    here, degree = obs["position"].long().flatten(), allowed.shape[1] - obs["levels"].shape[1]
+    first = torch.searchsorted(sample * nodes + links.tail, each[:, 0] * nodes + here)  # links are sorted by tail
+    ev = EV(
+        node=here,
+        destination=obs["destination"].long().flatten(),
+        battery=obs["vehicle"][:, BATTERY],
+        time_of_day=obs["vehicle"][:, TIME_OF_DAY],
+        levels=obs["levels"],
+        allowed=allowed,
+        exits=(first[:, None] + torch.arange(degree, device=first.device)).clamp(max=len(sample) - 1),
+    )
+    return links, stations, ev
