@@ -10,7 +10,7 @@ import numpy as np
 
 from ev_gym.days.gaps import NEEDS_MATRIX, NEEDS_NEWEST, Gap, gaps_of
 from ev_gym.days.settings import Settings
-from ev_gym.days.source import REPORTS, source_of
+from ev_gym.days.source import REPORTS, DaySource, source_of
 from ev_gym.days.tables import LARGEST, CompletedDays, DayIndex, TrueDays
 from ev_gym.jit import Array, kernel, unsigned
 from ev_gym.scenarios.scenario import Scenario
@@ -47,6 +47,13 @@ def _store(reports: Array, minutes: Array, newest_h: Array, window: Array) -> No
         window[cell] = hours if np.isnan(reported[cell]) else -hours
 
 
+def day_bytes(source: DaySource) -> int:
+    """What the cache takes for one day: its truth, its reports, and the newest slot at each moment."""
+    rows, nows = len(source.free_min), source.slots + WINDOW + 1
+    newest = nows * (4 * (rows + len(source.world.stations)) + 2)
+    return rows * (8 * source.slots + 4 * nows) + newest + source.new_counts().nbytes + 40
+
+
 class DayCache:
     """Days in `days_bytes` and whole windows in `windows_bytes`, or one of each if that is more. Not thread-safe."""
 
@@ -54,22 +61,21 @@ class DayCache:
         self.source, self.settings, self.noise = source_of(scenario), settings, float(scenario.sensing.noise)
         world, rows, slots = self.source.world, len(self.source.free_min), self.source.slots
         nows, width = slots + WINDOW + 1, rows + len(world.stations)
-        day_bytes = rows * (8 * slots + 4 * nows) + nows * (4 * width + 2) + self.source.new_counts().nbytes + 40
-        entries = min(max(days_bytes // day_bytes, 1), max(settings.days, 8))
+        entries = min(max(days_bytes // day_bytes(self.source), 1), max(settings.days, 8))
         windows = min(max(windows_bytes // (4 * rows * WINDOW + 8), 1), entries * nows)
 
         self._index = DayIndex(np.full(entries, -1), np.zeros(2 << entries.bit_length(), np.int64))
-        self.true = TrueDays(self._index, np.zeros((entries, rows, slots)))
+        self.true = TrueDays(self._index, np.empty((entries, rows, slots)))
         self.completed = CompletedDays(
             entries=self._index,
             start_min=world.start_min,
             done=np.zeros((entries, nows), bool),
-            newest_h=np.zeros((entries, nows, width), np.float32),
+            newest_h=np.empty((entries, nows, width), np.float32),
             window_key=np.zeros(windows, np.int64),
-            windows=np.zeros((windows, rows * WINDOW), np.float32),
+            windows=np.empty((windows, rows * WINDOW), np.float32),
         )
         self._counts = self.source.new_counts(entries)
-        self._reports = np.zeros((entries, rows, nows - 1), np.float32)
+        self._reports = np.empty((entries, rows, nows - 1), np.float32)
         self._sensed_blocks = np.zeros((entries, nows // WINDOW + 1), bool)
         self._entries: dict[int, int] = {}  # by day, oldest first
 

@@ -70,7 +70,7 @@ class TripBatch(OldBatchNames):
             2**31 if max_episode_steps is None else whole("max_episode_steps", max_episode_steps, 1)
         )
         count = whole("num_envs", count, 1)
-        self._attach(count)
+        self._attach()
         limits.fits_memory(count, observations_held * self.observer.nbytes + 4 * TRIP.itemsize)
         self.trips = np.zeros(count, TRIP)
         self.trips["cache_place"], self.trips["day"] = self.maps.new_places(count), -1  # no day until a reset
@@ -81,10 +81,10 @@ class TripBatch(OldBatchNames):
         self.ready = False
         self._bind()
 
-    def _attach(self, count: int) -> None:
+    def _attach(self) -> None:
         """Set up all that follows from the scenario and the keywords, and so need not be copied or pickled."""
         self.maps: OneMap | ManyMaps = (
-            ManyMaps(self.scenario, self.keywords, self.threads, count)
+            ManyMaps(self.scenario, self.keywords, self.threads)
             if isinstance(self.scenario, Maps)
             else OneMap(self.scenario, self.keywords, self.threads)
         )
@@ -209,7 +209,7 @@ class TripBatch(OldBatchNames):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self.trips, self.previous = np.array(self.trips, TRIP), np.array(self.previous, TRIP)
-        self._attach(len(self.trips))
+        self._attach()
         self.trips["cache_place"] = self.previous["cache_place"] = self.maps.new_places(len(self.trips))
         self._bind()
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_gym.days.cache import DayCache
+from ev_gym.days.cache import DayCache, day_bytes
 from ev_gym.days.settings import Settings
+from ev_gym.days.source import source_of
 from ev_gym.jit import Array
 from ev_gym.observation.estimates import new_estimate_cache
 from ev_gym.observation.known import Known
@@ -18,6 +19,7 @@ from ev_gym.world.paths import new_paths
 from ev_gym.world.reach import new_reach_cache
 
 _ANY_NUMBER = 2**31
+_DAYS = 0.6  # their share of the budget
 _in_use: "weakref.WeakValueDictionary[tuple[Any, ...], Caches]" = weakref.WeakValueDictionary()
 
 
@@ -27,7 +29,7 @@ class Share(NamedTuple):
     degree: int
     actions: int
     cache_mb: float
-    lasting: bool  # or dropped after a few trips
+    trips: int | None  # for a map that is soon dropped: it gets room for the days of so many, whatever `cache_mb` is
 
 
 def caches_of(scenario: Scenario, settings: Settings, share: Share | None = None) -> "Caches":
@@ -48,12 +50,14 @@ class Caches:
     """At most `settings.cache_mb` MiB, or one entry of each kind if that is more. Hold `lock` to use them."""
 
     def __init__(self, scenario: Scenario, settings: Settings, share: Share | None) -> None:
-        budget = int((share or settings).cache_mb * 2**20)
+        budget, lasting = int((share or settings).cache_mb * 2**20), not (share and share.trips)
+        if share and share.trips:
+            budget = int((share.trips + 0.1) * day_bytes(source_of(scenario)) / _DAYS)
         self.lock = threading.RLock()
-        self.days = DayCache(scenario, settings, days_bytes=int(0.6 * budget), windows_bytes=int(0.2 * budget))
+        self.days = DayCache(scenario, settings, days_bytes=int(_DAYS * budget), windows_bytes=int(0.2 * budget))
         world = self.days.source.world
         self.world = world = world._replace(degree=share.degree, actions=share.actions) if share else world
-        reaches = new_reach_cache(world, int(0.1 * budget), share.lasting if share else True)
+        reaches = new_reach_cache(world, int(0.1 * budget), lasting)
         spare = budget - self.days.nbytes - _nbytes(reaches)
         estimates = new_estimate_cache(world, self.days.completed.done.size, spare)
         self.known = Known(world, reaches, self.days.completed, estimates, alone=True, retry=np.zeros(0, np.int64))

@@ -25,8 +25,6 @@ from ev_gym.threads import picked
 FEW_MAPS = 32
 """Up to so many maps stay loaded, and share `cache_mb`. Of more, each is loaded only while trips are on it."""
 
-_MIB_PER_ROW = 0.009  # of the cache, for one day
-
 
 def _rows_by_map(numbers: Array) -> dict[int, list[int]]:
     rows: dict[int, list[int]] = {}
@@ -36,9 +34,9 @@ def _rows_by_map(numbers: Array) -> dict[int, list[int]]:
 
 
 class ManyMaps:
-    """The maps of one split, for `count` trips. A trip's `map` is its map's number there."""
+    """The maps of one split. A trip's `map` is its map's number there."""
 
-    def __init__(self, scenario: Maps, keywords: Mapping[str, Any], threads: int, count: int) -> None:
+    def __init__(self, scenario: Maps, keywords: Mapping[str, Any], threads: int) -> None:
         self.scenario, self.threads, self._keywords = scenario, threads, keywords
         self.settings = Settings.of(scenario, **keywords)
         self.total = len(scenario.of(self.settings.split))
@@ -46,7 +44,6 @@ class ManyMaps:
         self._degree = max(world.degree for world in worlds)
         self.action_count = self._degree + max(len(world.levels_kwh) for world in worlds)
         self._worlds = [world._replace(degree=self._degree, actions=self.action_count) for world in worlds]
-        self._usual_trips = -(-count // self.total)
         self._loaded: dict[int, OneMap] = {}
         self._observers: dict[ObservationName, PaddedObserver] = {}
 
@@ -57,14 +54,14 @@ class ManyMaps:
         self.scenario = scenario
 
     def at(self, number: int, trips: int = 1) -> OneMap:
-        """A map by its number. If it must be loaded, its cache gets room for the days of so many `trips`."""
-        if number not in self._loaded:
-            scenario, lasting = self.scenario.scenario(self.settings.split, number), self.total <= FEW_MAPS
-            days = 2 + 2 * max(trips, self._usual_trips)
-            cache_mb = self.settings.cache_mb / self.total if lasting else days * _MIB_PER_ROW * len(scenario.row_names)
-            share = Share(self._degree, self.action_count, cache_mb, lasting)
-            self._loaded[number] = OneMap(scenario, self._keywords, self.threads, share)
-        return self._loaded[number]
+        """A map by its number, with room in its cache for the days of so many `trips`."""
+        each = self._loaded.get(number)
+        if each is None or (each.share and each.share.trips and each.share.trips < trips):
+            room = None if self.total <= FEW_MAPS else trips if each is None else 2 * trips
+            share = Share(self._degree, self.action_count, self.settings.cache_mb / self.total, room)
+            scenario = self.scenario.scenario(self.settings.split, number)
+            each = self._loaded[number] = OneMap(scenario, self._keywords, self.threads, share)
+        return each
 
     def is_loaded(self, number: int) -> bool:
         return number in self._loaded
@@ -99,7 +96,9 @@ class ManyMaps:
                         self.at(number, len(rows)).bind_start(options)(own)
                     trips["map"][starting[rows]] = number
             finally:
-                self._keep_only({*trips["map"].tolist(), *previous["map"].tolist()})
+                self._keep_only(
+                    {*trips["map"].tolist(), *previous["map"][starting].tolist()}
+                )  # those are yet to be scored
 
         return start
 

@@ -25,7 +25,7 @@ class OneMap:
     def __init__(
         self, scenario: Scenario, keywords: Mapping[str, Any], threads: int, share: Share | None = None
     ) -> None:
-        self.settings, self.threads = Settings.of(scenario, **keywords), threads
+        self.settings, self.threads, self.share = Settings.of(scenario, **keywords), threads, share
         self.caches = caches_of(scenario, self.settings, share)
         self.world, self.action_count = self.caches.world, self.caches.world.actions
         self.change_trips(scenario)
