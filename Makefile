@@ -4,11 +4,11 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: demo test test-oldest bench
 
-# Train for about a minute, and compare the new agent with the planners.
+# Train on the raw observation for about a minute, and compare the agent before and after with the planners.
 demo: .venv/.train
 	@mkdir -p runs && run=$$(mktemp -d runs/demo-XXXX) \
-	  && $(BIN)/ev-gym train --recipe demo --out $$run \
-	  && $(BIN)/ev-gym compare town --episodes 2000 --policies oracle,backtracking,greedy,random,$$run
+	  && $(BIN)/ev-gym train --recipe navigator-demo --out $$run \
+	  && $(BIN)/ev-gym compare town --episodes 2000 --policies oracle,backtracking,greedy,$$run/untrained.safetensors,$$run
 
 test: .venv/.test
 	$(BIN)/ruff check .

@@ -1,11 +1,11 @@
 """Messages over stations and charge: what the rest of the trip costs, from each station at each level.
 
-They pass on a small graph. Its nodes are *departures*: a place and a battery. There is one for each station and level,
-and one after each road that the EV may take. An edge is a leg that the battery lasts for, the queue at its end, and a
-charge to some level, which is the next departure. After n rounds, the costs cover every plan of up to n stops.
+They pass on a small graph. Its nodes are *departures*: a place and a battery. There is one after each road that the EV
+may take, and one for each station and level. An edge is a leg that the battery lasts for. It either arrives, or it
+queues and charges to some level, which is the next departure. After n rounds, the costs cover every plan of n legs.
 """
 
-import os
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -14,7 +14,21 @@ from training.agents.navigator.reading import EV, Links, Stations
 from training.agents.navigator.road_messages import FAR, Legs
 
 _ROUNDING = 1e-6  # of the battery: the observation is float32, and the mask has the last word
-SOFT = float(os.environ.get("SOFT", 0))
+_RIVALRY = 0.15  # a plan that costs this share more than the best gets 1/e of its gradient
+
+
+class Departures(NamedTuple):
+    """(batch, exits + stations x levels). Elsewhere they are numbered through the whole batch."""
+
+    exists: Tensor
+    battery: Tensor
+    start: Tensor  # of its legs
+
+
+class Edges(NamedTuple):
+    source: Tensor  # a departure
+    then: Tensor  # the next departure, or the number after the last for an arrival
+    cost: Tensor
 
 
 def _from_empty(curves: Tensor, station: Tensor, battery: Tensor) -> Tensor:
@@ -25,51 +39,73 @@ def _from_empty(curves: Tensor, station: Tensor, battery: Tensor) -> Tensor:
     return torch.lerp(curves.take(station * points + below), curves.take(station * points + below + 1), place - below)
 
 
+def _departures(links: Links, stations: Stations, ev: EV) -> Departures:
+    count, degree, levels = stations.node.shape[1], ev.exits.shape[1], ev.levels.shape[1]
+    charged = stations.exists[:, :, None] & (ev.levels[:, None] > 0)
+    start = torch.cat([torch.arange(degree), degree + torch.arange(count).repeat_interleave(levels)]) + 1
+    return Departures(
+        exists=torch.cat([ev.allowed[:, :degree], charged.flatten(1)], dim=1),
+        battery=torch.cat([ev.battery[:, None] - links.energy[ev.exits], ev.levels.repeat(1, count)], dim=1),
+        start=start.to(ev.exits).expand(len(charged), -1),
+    )
+
+
+def _edges(departures: Departures, legs: Legs, levels: Tensor, curves: Tensor, stop_cost: Tensor) -> Edges:
+    """`stop_cost` is (batch, stations, levels): the queue, and a charge from empty."""
+    sample, own = departures.exists.nonzero(as_tuple=True)
+    (batch, each), start = departures.exists.shape, departures.start[sample, own]
+    energy = legs.energy[sample, start]
+    left = departures.battery[sample, own, None, None] - energy
+    is_new = energy.diff(dim=2, prepend=energy[..., :1] - 1) != 0  # channels often find the same leg
+    at, target, channel = ((left >= -_ROUNDING) & is_new).nonzero(as_tuple=True)
+    source, sample, left = (sample * each + own)[at], sample[at], left[at, target, channel]
+    cost, (arrives,) = legs.cost[sample, start[at], target, channel], (target == 0).nonzero(as_tuple=True)
+
+    count, per_station = stop_cost.shape[1:]
+    stops, level = ((levels[sample] > left[:, None]) & (target[:, None] > 0)).nonzero(as_tuple=True)
+    station = sample * count + (target - 1).clamp(min=0)
+    by_stop = (cost - _from_empty(curves, station, left)).take(stops) + stop_cost.take(
+        station[stops] * per_station + level
+    )
+    then = ((sample + 1) * each - (count + 1 - target) * per_station)[stops] + level
+    return Edges(
+        source=source[torch.cat([arrives, stops])],
+        then=torch.cat([torch.full_like(arrives, batch * each), then]),
+        cost=torch.cat([cost.take(arrives), by_stop]),
+    )
+
+
+def _cost_to_go(edges: Edges, departures: int, rounds: int) -> Tensor:
+    """Each departure keeps its cheapest edge, until nothing changes.
+
+    In the last round its other edges share the gradient, so that a station which just lost is learned about too.
+    """
+    unknown = torch.cat([edges.cost.new_full((departures,), FAR), edges.cost.new_zeros(1)])
+    to_go = unknown
+    for _ in range(rounds):
+        before, to_go = to_go, unknown.scatter_reduce(0, edges.source, edges.cost + to_go.take(edges.then), "amin")
+        if not (to_go < before * (1 - _ROUNDING)).any():
+            break
+    offers, least = edges.cost + to_go.take(edges.then), to_go.detach()
+    weights = (-(offers.detach() / least[edges.source].clamp(min=1e-9) - 1).clamp(min=0) / _RIVALRY).exp()
+    shares = weights / torch.zeros_like(least).index_add(0, edges.source, weights)[edges.source]
+    return least.index_add(0, edges.source, shares * (offers - offers.detach()))[:-1]  # adds zeros, with a gradient
+
+
 def charge_messages(
     links: Links, stations: Stations, ev: EV, link_cost: Tensor, curves: Tensor, wait_cost: Tensor, legs: Legs
 ) -> Tensor:
     """(batch, actions): the cost of each action and of the best way on after it."""
-    (batch, count), degree, levels = stations.node.shape, ev.exits.shape[1], ev.levels.shape[1]
+    batch, count = stations.node.shape
     station = torch.arange(batch * count, device=curves.device).view(batch, count, 1)
-    filled = wait_cost[..., None] + _from_empty(curves, station, ev.levels[:, None])  # (batch, stations, levels)
+    stop_cost = wait_cost[:, :, None] + _from_empty(curves, station, ev.levels[:, None])
+    departures = _departures(links, stations, ev)
+    edges = _edges(departures, legs, ev.levels, curves, stop_cost)
+    to_go = _cost_to_go(edges, departures.exists.numel(), rounds=count + 2).view(batch, -1)
 
-    # The departures: first the EV's exits, then the stations' levels.
-    battery = torch.cat([ev.battery[:, None] - links.energy[ev.exits], ev.levels.repeat(1, count)], dim=1)
-    start = torch.cat([torch.arange(degree), degree + torch.arange(count).repeat_interleave(levels)]).to(station) + 1
-    exists = torch.cat([ev.allowed[:, :degree], (stations.exists[..., None] & (ev.levels[:, None] > 0)).flatten(1)], 1)
-    sample, departure = exists.nonzero(as_tuple=True)
-    source, start = sample * len(start) + departure, start[departure]
-
-    # Their legs. One that repeats the channel before it adds nothing.
-    energy = legs.energy[sample, start]
-    left = battery[sample, departure, None, None] - energy
-    usable = (left >= -_ROUNDING) & (energy.diff(dim=2, prepend=torch.zeros_like(energy[..., :1]) - 1) != 0)
-    which, target, channel = usable.nonzero(as_tuple=True)
-    sample, source, left = sample[which], source[which], left[which, target, channel]
-    cost = legs.cost[sample, start[which], target, channel]
-    direct = cost.new_full((battery.numel(),), FAR).scatter_reduce(0, source, cost.where(target == 0, FAR), "amin")
-
-    # The edges: each leg to a station, with each level above what it leaves.
-    leg, level = ((ev.levels[sample] > left[:, None]) & (target[:, None] > 0)).nonzero(as_tuple=True)
-    stop = sample * count + (target - 1).clamp(min=0)
-    edge_cost = (cost - _from_empty(curves, stop, left)).take(leg) + filled.take(stop[leg] * levels + level)
-    source, then = source[leg], (sample * battery.shape[1] + degree + (target - 1) * levels)[leg] + level
-
-    to_go = direct
-    for _ in range(count + 1):
-        before, to_go = to_go, direct.scatter_reduce(0, source, edge_cost + to_go.take(then), "amin")
-        if not (to_go < before * (1 - _ROUNDING)).any():
-            break
-
-    if SOFT and torch.is_grad_enabled():
-        every, of = torch.cat([direct, edge_cost + to_go.take(then)]), torch.cat([torch.arange(len(direct)), source])
-        hard = to_go.detach()
-        weight = (-(every.detach() / hard[of].clamp(min=1e-9) - 1).clamp(min=0) / SOFT).exp()
-        total = torch.zeros_like(hard).index_add(0, of, weight)
-        soft = hard.index_add(0, of, weight / total[of] * (every - every.detach()))
-        to_go = torch.cat([soft.view(batch, -1)[:, :degree], to_go.view(batch, -1)[:, degree:]], dim=1)
-
-    by_road, by_plug = to_go.view(batch, -1).split([degree, count * levels], dim=1)
-    charging = filled - _from_empty(curves, station, ev.battery[:, None, None]) + by_plug.view_as(filled)
-    here = (stations.exists & (stations.node == ev.node[:, None]))[..., None]
-    return torch.cat([link_cost[ev.exits] + by_road, charging.where(here, FAR).amin(dim=1)], dim=1).clamp(max=FAR)
+    degree, here = ev.exits.shape[1], stations.exists & (stations.node == ev.node[:, None])
+    driving = link_cost[ev.exits] + to_go[:, :degree]
+    charging = (
+        stop_cost - _from_empty(curves, station, ev.battery[:, None, None]) + to_go[:, degree:].view_as(stop_cost)
+    )
+    return torch.cat([driving, charging.where(here[:, :, None], FAR).amin(dim=1)], dim=1).clamp(max=FAR)

@@ -1,6 +1,6 @@
 """What each road, charge and queue costs. All of this is learned, in a unit of the network's own.
 
-Untrained, every road costs about the same, and so does every queue and every 5% of charge.
+Each encoder gives the logarithm of a cost, so costs are positive.
 """
 
 import torch
@@ -31,45 +31,41 @@ def _positive(log_cost: Tensor) -> Tensor:
     return log_cost.clamp(-20, 10).exp()
 
 
-class PowerLaw(nn.Module):
-    """The logarithm of `scale x hours ** power`. It holds for times far from those that it was trained on."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.power, self.log_scale = nn.Parameter(torch.zeros(())), nn.Parameter(torch.zeros(()))
-
-    def forward(self, hours: Tensor) -> Tensor:
-        return 2 * (self.power * ((hours + _TINY_H) / _USUAL_H).log() + self.log_scale)
+def _log(hours: Tensor) -> Tensor:
+    return ((hours + _TINY_H) / _USUAL_H).log()
 
 
 class RoadEncoder(nn.Module):
-    """A link's cost: from its free-flow time, its recent delay, the whole map's, and the clock."""
+    """A link's cost: from its free-flow time, its recent delay, the whole map's, and the clock.
+
+    The times enter through a power law, which holds for roads far shorter or longer than those of its training.
+    """
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.length, self.delay = PowerLaw(), mlp(2 * len(_ROAD_SPANS) + 6, max(width // 4, 1), 1)
-        self.trust = nn.Parameter(torch.zeros(len(_ROAD_SPANS)))
+        self.power_law = nn.Linear(1 + len(_ROAD_SPANS), 1)
+        self.correction = mlp(2 * len(_ROAD_SPANS) + 6, max(width // 4, 1), 1)
 
     def forward(self, links: Links, ev: EV) -> Tensor:
         """(links,)"""
-        delay = ((_recent(links.window_h, _ROAD_SPANS) + _TINY_H) / (links.free_h[:, None] + _TINY_H)).log()
+        free = _log(links.free_h[:, None])
+        delay = _log(_recent(links.window_h, _ROAD_SPANS)) - free
         total = delay.new_zeros(len(ev.node), len(_ROAD_SPANS)).index_add(0, links.sample, delay.clamp(-1, 3))
         shared = torch.cat([total / links.sample.bincount()[:, None], _dial(ev.time_of_day, 3)], dim=1)
         seen = torch.cat([delay.clamp(-1, 3), shared[links.sample]], dim=1)
-        return _positive(self.length(links.free_h) + delay @ self.trust + self.delay(seen)[:, 0])
+        return _positive(self.power_law(torch.cat([free, delay], dim=1)) + self.correction(seen))[:, 0]
 
 
 class ChargeEncoder(nn.Module):
-    """Each station's curve: the cost of charging from empty to 0%, 5% and so on."""
+    """Each station's curve: the cost of charging from empty to 0%, 5% and so on. It only weighs the known times."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.step = PowerLaw()
+        self.log_weight = nn.Parameter(torch.zeros(()))
 
     def forward(self, stations: Stations) -> Tensor:
         """(batch, stations, 21)"""
-        steps_h = nn.functional.pad(stations.charge_h, (1, 0)).diff(dim=2).clamp(min=0)
-        return nn.functional.pad(_positive(self.step(steps_h)).cumsum(dim=2), (1, 0))
+        return _positive(self.log_weight) * nn.functional.pad(stations.charge_h, (1, 0)) / _USUAL_H
 
 
 class WaitEncoder(nn.Module):
