@@ -1,5 +1,7 @@
 """What a policy is: any callable from an observation to an action. Ours also take a batch of them."""
 
+import copy
+import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -27,8 +29,8 @@ class Policy(OldPolicyNames):
     _stacked = False
 
     def __new__(cls, *args: Any, **keywords: Any) -> Any:
-        if cls.per_map and args and has_many_maps(args[0]):
-            return PolicyPerMap(args[0], cls, args[1:], keywords)
+        if cls.per_map and any(map(has_many_maps, (*args, *keywords.values()))):
+            return PolicyPerMap(cls, inspect.signature(cls.__init__).bind(None, *args, **keywords))
         return super().__new__(cls)
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
@@ -78,20 +80,43 @@ class Policy(OldPolicyNames):
 
 
 class PolicyPerMap(Policy):
-    """Drives many maps, with `kind(env, *args, **keywords)` for each map in use."""
+    """Drives many maps, with a policy of `kind` for each map in use. `given` are the arguments of its `__init__`."""
 
-    def __init__(self, env: Any, kind: type[Policy], args: Sequence[Any], keywords: Mapping[str, Any]) -> None:
-        super().__init__(env)
+    def __init__(self, kind: type[Policy], given: inspect.BoundArguments) -> None:
+        if kind.__call__ is not Policy.__call__:
+            raise ScenarioError(
+                f"On many maps, only the `act` of {kind.__name__} is called. Move its `__call__` there."
+            )
+        super().__init__(next(filter(has_many_maps, (*given.args, *given.kwargs.values()))))
         self.observation, self.reads_units = kind.observation, kind.reads_units
-        self._kind, self._args, self._keywords = kind, args, keywords
         self._policies: dict[int, Policy] = {}
+        self._made, self._trips = 0, self.driver.changed_trips
+        self._kind, self._given = kind, given
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_given" in vars(self) and name not in vars(self):
+            raise AttributeError(f"Each map has a {self._kind.__name__} of its own. Pass {name} when you make it.")
+        super().__setattr__(name, value)
+
+    def _make(self, number: int) -> Policy:
+        """Each gets a seed of its own, or all would draw the same numbers."""
+        given, self._made = copy.copy(self._given), self._made + 1
+        given.arguments = dict(given.arguments)
+        if (seed := given.arguments.get("seed")) is not None:
+            given.arguments["seed"] = int(np.random.SeedSequence([seed, self._made]).generate_state(1)[0])
+
+        def own(value: Any) -> Any:
+            return self.driver.on_map(number) if has_many_maps(value) else value
+
+        return self._kind(*map(own, given.args[1:]), **{name: own(value) for name, value in given.kwargs.items()})
 
     def act(self, obs: Batch, indices: Array) -> Array:
-        policies = self._policies = {n: each for n, each in self._policies.items() if self.driver.is_loaded(n)}
-        actions = np.zeros(len(indices), np.int64)
-        for number, rows in self.driver.by_map(self.own_trips(obs, indices)):
+        driver, actions = self.driver, np.zeros(len(indices), np.int64)
+        current, self._trips = self._trips == driver.changed_trips, driver.changed_trips
+        policies = self._policies = {n: each for n, each in self._policies.items() if current and driver.is_loaded(n)}
+        for number, rows in driver.by_map(self.own_trips(obs, indices)):
             if number not in policies:
-                policies[number] = self._kind(self.driver.on_map(number), *self._args, **self._keywords)
+                policies[number] = self._make(number)
             actions[rows] = policies[number].act(policies[number].driver.cut(obs, rows), indices[rows])
         return actions
 

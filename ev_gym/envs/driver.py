@@ -73,6 +73,11 @@ class Driver:
     def has_many_maps(self) -> bool:
         return isinstance(self._maps, ManyMaps)
 
+    @property
+    def changed_trips(self) -> Any:
+        """The `trips` of the scenario, or of all the maps, which `set_trips` may change."""
+        return self._batch.scenario.trips
+
     def on_map(self, number: int) -> OnMap:
         """What a policy for one map takes in place of the environment."""
         return OnMap(self._batch, number)

@@ -6,7 +6,9 @@ from typing import Any, Generic, TypeVar, cast
 
 import gymnasium as gym
 
+from ev_gym.days.settings import Settings
 from ev_gym.envs.batch import TripBatch
+from ev_gym.envs.one_map import OneMap
 from ev_gym.episode.records import Action, State
 from ev_gym.episode.trip import INFO_KEYS
 from ev_gym.errors import ScenarioError
@@ -63,9 +65,9 @@ class Face(OldEnvNames):
     trips = view(lambda env: env.batch.scenario.trips)
     split = view(lambda env: env.batch.settings.split)
     sensing = view(lambda env: env.batch.settings.sensing)
-    participation = view(lambda env: env.batch.settings.participation)
-    completer = view(lambda env: env.batch.settings.completer)
-    days = view(lambda env: env.batch.settings.days)
+    participation = view(lambda env: env._settings().participation)
+    completer = view(lambda env: env._settings().completer)
+    days = view(lambda env: env._settings().days)
     cache_mb = view(lambda env: env.batch.settings.cache_mb)
 
     @view
@@ -73,13 +75,17 @@ class Face(OldEnvNames):
         """The maps that episodes are drawn from, if there are many."""
         return self.batch.scenario if isinstance(self.batch.scenario, Maps) else None
 
-    def _scenario(self) -> Scenario:
-        return cast(Scenario, self.batch.scenario)
+    def _episodes_map(self) -> OneMap | None:
+        """For a single environment, once it has an episode."""
+        return None
+
+    def _settings(self) -> Settings:
+        return (self._episodes_map() or self.batch).settings
 
     @property
     def scenario(self) -> Scenario:
         """With many maps, a single environment gives that of its episode, and any other gives `maps`."""
-        return self._scenario()
+        return cast(Scenario, (self._episodes_map() or self.batch).scenario)
 
     @scenario.setter
     def scenario(self, _: Scenario) -> None:

@@ -19,7 +19,7 @@ from ev_gym.errors import one_of, whole
 from ev_gym.jit import Array
 from ev_gym.observation.observer import ObservationName
 from ev_gym.observation.padding import PaddedObserver
-from ev_gym.scenarios.maps import Maps
+from ev_gym.scenarios.maps import Maps, on_map
 from ev_gym.threads import picked
 
 FEW_MAPS = 32
@@ -92,8 +92,9 @@ class ManyMaps:
             numbers = draw_maps(streams[starting], self.total) if chosen is None else np.full(len(starting), chosen)
             try:
                 for number, rows in _rows_by_map(numbers).items():
-                    with picked(arrays, starting[rows]) as own:
-                        self.at(number, len(rows)).bind_start(options)(own)
+                    each = self.at(number, len(rows))
+                    with on_map(number, each.scenario), picked(arrays, starting[rows]) as own:
+                        each.bind_start(options)(own)
                     trips["map"][starting[rows]] = number
             finally:
                 self._keep_only(

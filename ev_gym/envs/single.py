@@ -10,6 +10,7 @@ import numpy as np
 from ev_gym.days.settings import CACHE_MB
 from ev_gym.envs.batch import TripBatch, reset_needed
 from ev_gym.envs.face import Face, view
+from ev_gym.envs.one_map import OneMap
 from ev_gym.envs.seeding import Seeded, checked_seed
 from ev_gym.episode.records import Action, Reward, State
 from ev_gym.episode.trip import at_start, unpack_result
@@ -18,7 +19,6 @@ from ev_gym.jit import Array
 from ev_gym.observation.observer import ObservationName
 from ev_gym.scenarios.load import ScenarioLike
 from ev_gym.scenarios.maps import TripsLike
-from ev_gym.scenarios.scenario import Scenario
 from ev_gym.sensing.completion import Completer
 
 Observation = dict[str, Any]
@@ -116,8 +116,8 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
             self.render()
         return self._copy_observation(), reward, terminated, truncated, info
 
-    def _scenario(self) -> Scenario:
-        return self.batch.map_of().scenario if self.batch.ready else super()._scenario()
+    def _episodes_map(self) -> OneMap | None:
+        return self.batch.map_of() if self.batch.ready else None
 
     @view
     def state(self) -> State:

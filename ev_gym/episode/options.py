@@ -24,6 +24,8 @@ def _departures_min(source: DaySource) -> tuple[float, float]:
 def draw_of(scenario: Scenario, source: DaySource, settings: Settings, options: Mapping[str, Any]) -> Draw:
     network, trips, capacity_kwh = scenario.network, scenario.trips, float(scenario.vehicle.capacity_kwh)
     given = {key: value for key, value in options.items() if value is not None and key != "minari_autoseed"}
+    if "map" in given:
+        raise ScenarioError(f"{scenario.name!r} is one map, so there is none to pick. Leave out the option map.")
     for key in given:
         one_of("reset option", key, OPTIONS)
     ends = {end: given.get(end, getattr(trips, end)) for end in ("origin", "destination")}

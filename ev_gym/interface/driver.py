@@ -1,5 +1,6 @@
 """For policies: what a driver knows, and the layout of the observation."""
 
+from ev_gym.days.tables import LARGEST
 from ev_gym.envs.driver import Driver, History
 from ev_gym.envs.finding import has_many_maps, parts_of, trip_at
 from ev_gym.jit import Array
@@ -13,6 +14,7 @@ from ev_gym.world.traffic import DAY_MIN, SLOT_MIN, SLOTS_PER_DAY
 __all__ = [
     "DAY_MIN",
     "KEYS",
+    "LARGEST",
     "LINK_FEATURES",
     "MARKS",
     "NODE_FEATURES",

@@ -8,7 +8,7 @@ from typing import Any, Literal, overload
 
 from ev_gym.errors import ScenarioError, suggest
 from ev_gym.scenarios.builtin import BUILTIN
-from ev_gym.scenarios.maps import Maps
+from ev_gym.scenarios.maps import Generated, Maps
 from ev_gym.scenarios.parts import (
     GRAPHML_SUFFIXES,
     TABLE_SUFFIXES,
@@ -65,8 +65,8 @@ def load_one(name_or_path: ScenarioLike, purpose: str) -> Scenario:
     loaded = load_maps(name_or_path)
     if isinstance(loaded, Maps):
         raise ScenarioError(
-            f"{purpose} takes one map, and {loaded.name!r} is many. Pick one, as in "
-            'ev_gym.load_scenario("cities").test[0], or make one with ev_gym.random_scenario.'
+            f"{purpose} takes one map, and {loaded.name!r} is many. In Python, you can pick one of them, as in "
+            'ev_gym.load_scenario("cities").test[0].'
         )
     return loaded
 
@@ -75,6 +75,8 @@ def load_maps(name_or_path: ScenarioLike) -> Scenario | Maps:
     """`load_scenario`, for a caller that takes either."""
     if isinstance(name_or_path, Scenario | Maps):
         return name_or_path
+    if isinstance(name_or_path, Generated):
+        return Maps(name_or_path, name=f"{len(name_or_path)} maps")
     if isinstance(name_or_path, list | tuple):
         listed = [load_one(each, "Each entry of a list") for each in name_or_path]
         names = [each.name for each in listed]
@@ -87,9 +89,12 @@ def load_maps(name_or_path: ScenarioLike) -> Scenario | Maps:
             built_in = BUILTIN[name_or_path]()
             return frozen(built_in) if isinstance(built_in, Scenario) else built_in  # the whole process shares it
         if not os.path.exists(path):  # noqa: PTH110 (pathlib's raises on a name that is too long)
-            raise ScenarioError(
-                f"{quote(name_or_path)} is neither a built-in scenario nor a file. {suggest(name_or_path, BUILTIN)}"
+            hint = (
+                "Name just one here, or pass a list in Python."
+                if "," in name_or_path
+                else suggest(name_or_path, BUILTIN)
             )
+            raise ScenarioError(f"{quote(name_or_path)} is neither a built-in scenario nor a file. {hint}")
     if os.path.isdir(path):  # noqa: PTH112 (likewise)
         path /= FILE_NAME
     elif path.suffix.lower() in _NETWORK_SUFFIXES:

@@ -3,13 +3,14 @@
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ev_gym.errors import ScenarioError, one_of, whole
+from ev_gym.errors import NoRouteError, ScenarioError, one_of, whole
 from ev_gym.scenarios import generator
 from ev_gym.scenarios.fields import field_names, made
 from ev_gym.scenarios.scenario import Scenario
@@ -54,6 +55,15 @@ class Generated(Sequence[Scenario]):
         return Generated(seeds, self.nodes) if isinstance(seeds, range) else _generated(seeds, self.nodes)
 
 
+@contextmanager
+def on_map(number: int, scenario: Scenario) -> Iterator[None]:
+    """Name the map in any error that a user can cause."""
+    try:
+        yield
+    except (ScenarioError, NoRouteError) as error:
+        raise type(error)(f"On map {number}, {scenario.name!r}: {error}") from None
+
+
 def _listed(split: str, given: Any) -> Sequence[Scenario]:
     if isinstance(given, Generated):
         return given
@@ -77,7 +87,9 @@ class Maps:
             object.__setattr__(self, split, _listed(split, getattr(self, split)))
         if not self.train:
             raise ScenarioError("A list of scenarios needs at least one to train on.")
-        self.scenario("train", 0)  # checks `trips`
+        for split in SPLITS:  # checks `trips` now, and not in the middle of a run
+            for number in range(1 if isinstance(self.of(split), Generated) else len(self.of(split))):
+                self.scenario(split, number)
 
     @classmethod
     def generated(
@@ -102,11 +114,12 @@ class Maps:
     def scenario(self, split: str, number: int) -> Scenario:
         """One of them, with `trips`."""
         own = self.of(split)[number]
-        return with_trips(own, self.trips) if self.trips else own
+        with on_map(number, own):
+            return with_trips(own, self.trips) if self.trips else own
 
     def is_sample(self, split: str) -> bool:
-        """Whether a split's maps were drawn by chance, and stand for all others of their kind."""
-        return isinstance(self.of(split), Generated)
+        """Whether a split's maps are its own, and were drawn by chance, and so stand for all of their kind."""
+        return isinstance(getattr(self, split), Generated)
 
     @functools.cached_property
     def largest(self) -> tuple[Scenario, ...]:

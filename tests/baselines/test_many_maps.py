@@ -75,6 +75,28 @@ def test_a_planner_takes_its_own_arguments_and_a_belief_has_the_rows_of_its_map(
         assert drive(env, obs, Backtracking(env, budget=1))[1]["is_success"]
 
 
+def test_each_maps_planner_has_its_own_seed_and_is_made_anew_for_other_trips():
+    class Noting(Backtracking):
+        def __init__(self, label, env, seed=None):
+            super().__init__(env)
+            made.append((label, seed, self.driver.departures_min))
+
+    env, made = EVEnv(["town", "corridor"]), []
+    policy = Noting("mine", env=env, seed=0)
+    for number in (0, 1, 0):
+        policy(env.reset(options={"map": number})[0])
+    env.set_trips({"depart_min": 500})
+    policy(env.reset(options={"map": 0})[0])
+    assert [(label, span) for label, _, span in made] == [
+        ("mine", span) for span in ((360, 1200), (360, 900), (500, 500))
+    ]
+    assert len({seed for _, seed, _ in made}) == 3
+    with pytest.raises(AttributeError, match="Pass budget when"):
+        policy.budget = 1
+    with pytest.raises(TypeError, match="sede"):
+        Noting("mine", env, sede=0)
+
+
 def test_a_policy_that_reads_the_map_must_say_so():
     class Counter(baselines.Policy):
         def act(self, obs, indices):
@@ -95,3 +117,4 @@ def test_intervals_take_generated_maps_as_the_unit_and_the_days_of_listed_ones()
     assert drawn.estimate(gaps := drawn.gap_percent("greedy")) == estimate(gaps, drawn.maps)
     assert listed.estimate(gaps) == estimate(gaps, 3 * listed.maps + listed.trips["day"])
     assert (drawn.coverage(), listed.coverage()) == ("4 test maps", "6 test days of 2 maps")
+    assert baselines.evaluate(SMALL.train[:2], ["greedy"], 40, days=3).coverage() == "6 test days of 2 maps"

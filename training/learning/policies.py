@@ -21,10 +21,14 @@ from ev_gym.interface.running import loading_a_saved_model
 from training.agents.agent import NETWORKS, Network
 from training.agents.scorer import FORBIDDEN
 
+NetworkKind = str | type[Network]
+"""A name in NETWORKS, or a subclass of one of them."""
+
 
 class _Whole(BaseFeaturesExtractor):
-    def __init__(self, observation_space: spaces.Dict, network: str, width: int) -> None:
-        kind, parts = NETWORKS[one_of("network", network, NETWORKS)], observation_space.spaces
+    def __init__(self, observation_space: spaces.Dict, network: NetworkKind, width: int) -> None:
+        kind = network if isinstance(network, type) else NETWORKS[one_of("network", network, NETWORKS)]
+        parts = observation_space.spaces
         if missing := [key for key in kind.reads if key not in parts]:
             raise ScenarioError(
                 f'The {network} network reads {", ".join(missing)}. Use observation="{kind.observation}".'
@@ -61,7 +65,7 @@ class _Duelling(nn.Module):
         return values.masked_fill(scores <= FORBIDDEN, FORBIDDEN)  # DQN explores masked actions: learn nothing there
 
 
-def _keywords(network: str, width: int, given: dict[str, Any]) -> dict[str, Any]:
+def _keywords(network: NetworkKind, width: int, given: dict[str, Any]) -> dict[str, Any]:
     for keyword in ("net_arch", "activation_fn"):
         if given.get(keyword) and not loading_a_saved_model():
             raise ScenarioError(
@@ -78,7 +82,7 @@ class _ActorCritic:
     value_net: Any
     default = "scorer"
 
-    def __init__(self, *args: Any, network: str | None = None, width: int = 64, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, network: NetworkKind | None = None, width: int = 64, **kwargs: Any) -> None:
         super().__init__(*args, **_keywords(network or self.default, width, {"ortho_init": False} | kwargs))
 
     def _build(self: Any, lr_schedule: Any) -> None:
@@ -115,7 +119,7 @@ class PPOPolicy(_ActorCritic, MultiInputActorCriticPolicy):
 class DQNPolicy(MultiInputPolicy):
     """Any of the networks, as a duelling Q-function for DQN."""
 
-    def __init__(self, *args: Any, network: str = "scorer", width: int = 64, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, network: NetworkKind = "scorer", width: int = 64, **kwargs: Any) -> None:
         super().__init__(*args, **_keywords(network, width, kwargs))
 
     def make_q_net(self) -> QNetwork:

@@ -65,12 +65,17 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str]) -> None:
     write_atomically(Path(path), f"<!doctype html>\n{tag('html', head, tag('body', body), lang='en')}\n")
 
 
+def _sensing(settings: Settings) -> str:
+    if settings.sensing != "crowd":
+        return settings.sensing
+    completer = getattr(settings.completer, "__name__", settings.completer)
+    return f"crowd, with {settings.participation:.0%} of vehicles reporting. Completion: {completer}"
+
+
 def _conditions(comparison: Comparison) -> str:
-    settings = Settings.of(comparison.scenario, **comparison.settings)
-    sensing = settings.sensing
-    if sensing == "crowd":
-        completer = getattr(settings.completer, "__name__", settings.completer)
-        sensing += f", with {settings.participation:.0%} of vehicles reporting. Completion: {completer}"
+    first_trips = np.unique(comparison.maps, return_index=True)[1].tolist()
+    kinds = {_sensing(Settings.of(comparison.scenario_of(trip), **comparison.settings)) for trip in first_trips}
+    sensing = kinds.pop() if len(kinds) == 1 else "crowd, with each map's own participation and completion"
     trips = counted(len(comparison.trips), "trip")
     return f"Every policy drove the same {trips}, on {comparison.coverage()}. Sensing: {sensing}."
 

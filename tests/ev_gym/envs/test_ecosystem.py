@@ -65,9 +65,10 @@ def test_a_pickle_leaves_the_cache_behind():
 
 
 def test_a_seed_gives_the_same_episode_in_another_process():
-    code = "from tests.ev_gym.envs.test_ecosystem import digest; print(digest('EVGym/Town-v0'))"
+    ids = ("EVGym/Town-v0", "EVGym/Cities-v0")
+    code = f"from tests.ev_gym.envs.test_ecosystem import digest; print(*map(digest, {ids}))"
     other = subprocess.check_output([sys.executable, "-c", code], text=True, env=os.environ | {"PYTHONHASHSEED": "7"})
-    assert other.strip() == digest("EVGym/Town-v0")
+    assert other.split() == list(map(digest, ids))
 
 
 def test_a_fresh_process_needs_only_the_id_even_beside_folders_that_shadow_ours(tmp_path):

@@ -174,6 +174,9 @@ def test_each_trip_is_drawn_on_its_own_map():
         (lambda: EVEnv(SMALL, split="tset"), "Did you mean 'test'"),
         (lambda: EVEnv(SMALL).reset(options={"map": 40}), "from 0 to 39"),
         (lambda: EVEnv(SMALL).reset(options={"mpa": 0}), "Did you mean 'map'"),
+        (lambda: EVEnv(["town", "corridor"]).reset(options={"map": 0, "origin": "32"}), "On map 0, 'town'"),
+        (lambda: EVEnv(["corridor", "town"]).set_trips({"origin": "32"}), "On map 1, 'town'"),
+        (lambda: EVEnv("town").reset(options={"map": 0}), "is one map"),
         (lambda: Maps(["town"]), "load_scenario"),
         (lambda: Maps.generated(train=0), "train must be"),
         (lambda: Maps.generated(nodes=3), "nodes must be"),
@@ -183,6 +186,11 @@ def test_each_trip_is_drawn_on_its_own_map():
 def test_bad_input_names_its_cause(make, cause):
     with pytest.raises(ScenarioError, match=cause):
         make()
+
+
+def test_a_single_env_tells_the_settings_of_its_episodes_map():
+    env = EVEnv(["town", "paper"])
+    assert [env.reset(options={"map": number}) and env.completer for number in (0, 1)] == ["smooth", "factorization"]
 
 
 def test_a_refused_trip_leaves_the_one_under_way():

@@ -1,5 +1,7 @@
+import csv
 import importlib.util
 import json
+import re
 
 import gymnasium as gym
 import pytest
@@ -34,6 +36,35 @@ def test_compare_prints_the_promised_json(run):
     assert policies["oracle"]["gap_percent"] == pytest.approx(0, abs=1e-9)
     assert policies["oracle"]["mean_min"] < policies["greedy"]["mean_min"]
     assert [row["success_rate"] for row in policies.values()] == [1, 1, 1]
+
+
+def test_compare_and_plan_name_each_trips_map(run, tmp_path):
+    out = run("compare", "cities", "--policies", "greedy", "--episodes", 12, "--csv", "a.csv", "--report", "a.html")
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
+    assert f"12 trips on {len({row['map'] for row in rows})} test maps" in out
+    for row in rows[:2]:
+        trip = run("plan", "cities", "--policy", "greedy", "--seed", row["seed"], "--json")
+        assert (trip["map"], trip["scenario"], trip["origin"]) == (int(row["map"]), row["map_name"], row["origin"])
+        assert trip["elapsed_min"] == pytest.approx(float(row["greedy_total_min"]))
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    drawn = set(re.findall(r'href="#roads-(\d+)"', page))
+    assert drawn == set(re.findall(r'id="roads-(\d+)"', page)) == set(re.findall(r"Map (\d+),", page))
+    assert len(drawn) > 1
+
+
+def test_train_and_compare_take_several_scenarios_and_a_path_may_still_hold_a_comma(run, tmp_path):
+    (tmp_path / "own.toml").write_text(
+        'scenario = ["town", "corridor"]\npolicy = "navigator"\nwidth = 8\nenvs = 8\nsteps = 256\n'
+        'imitate = "oracle"\nimitate_steps = 64\nvalidations = 1\nvalidation_trips = 8\n'
+    )
+    assert "ev-gym compare town,corridor " in run("train", "--recipe", "own.toml", "--out", "both")
+    assert run("train", "town,corridor", "--resume", "both", "--json")["best"]["steps"] == 320
+    stages = "both/untrained.safetensors,both/imitated.safetensors,both"
+    result = run("compare", "town,corridor", "--policies", stages, "--episodes", 6, "--json")
+    assert (result["scenario"], len(result["policies"])) == ("town+corridor", 3)
+    (tmp_path / "a,b").mkdir()
+    write_scenario(tmp_path / "a,b")
+    assert run("compare", "a,b", "--policies", "greedy", "--episodes", 2, "--json")["scenario"] == "a,b"
 
 
 def test_compare_takes_a_users_policy_or_its_factory_even_from_a_folder_called_training(run, tmp_path):

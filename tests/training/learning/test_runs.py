@@ -52,6 +52,15 @@ def test_a_run_logs_validates_and_keeps_its_best_agent_without_touching_a_test_d
     assert history[-1]["steps"] == 4096 + changes.get("imitate_steps", 0)
 
 
+def test_the_navigator_learns_from_the_raw_observation_to_beat_greedy(tmp_path):
+    short = {"imitate_steps": 8000, "envs": 64, "steps": 0, "minutes": None, "validations": 1, "validation_trips": 20}
+    agent = train(dataclasses.replace(load_recipe("navigator-demo"), **short), tmp_path)
+    policies = {"after": policy_factory(str(agent)), "before": policy_factory(str(tmp_path / "untrained.safetensors"))}
+    result = baselines.evaluate("town", policies | {"greedy": "greedy"}, 600)
+    assert result.difference("after", "greedy").high < 0
+    assert result.difference("after", "before").high < 0
+
+
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_a_short_run_beats_greedy(algorithm, tmp_path):
     agent = train(
@@ -136,7 +145,7 @@ def test_a_run_never_overwrites_another(tmp_path):
 
 @pytest.mark.parametrize("name", [path.stem for path in RECIPES.glob("*.toml")])
 def test_built_in_recipes_load(name):
-    assert load_recipe(name).scenario == "town"
+    assert load_recipe(name).scenario == ("cities" if name == "navigator" else "town")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

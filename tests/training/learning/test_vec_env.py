@@ -40,6 +40,19 @@ def test_the_vec_env_equals_dummy_vec_env_and_never_changes_what_it_returned(nam
     assert_same(got, wanted)
 
 
+def test_the_vec_env_equals_dummy_vec_env_from_map_to_map():
+    keywords = {"observation": "raw", "max_episode_steps": 8}
+    histories = []
+    for env in (EVVecEnv("cities", 3, **keywords), DummyVecEnv([lambda: gym.make("EVGym/Cities-v0", **keywords)] * 3)):
+        env.seed(3)
+        env.set_options([{"map": 2}, {}, {"day": 5}])
+        random, history = np.random.default_rng(0), [env.reset()]
+        for _ in range(20):
+            history.append(copy.deepcopy(env.step(mostly_allowed(get_action_masks(env), random))))
+        histories.append(history)
+    assert_same(*histories)
+
+
 def test_regret_rewards_add_up_to_the_gap():
     env = RegretVecEnv("town", 32, observation="compact")
     env.seed(0)

@@ -1,6 +1,7 @@
-"""What each road, charge and queue costs. All of this is learned, in a unit of the network's own.
+"""What each road and each queue costs. This is learned, in hours of charging, whose cost is known.
 
-Each encoder gives the logarithm of a cost, so costs are positive.
+Each encoder gives the logarithm of a cost. What an MLP adds to that is bounded, or one kind of cost could grow until
+the others no longer mattered, and so got no gradient.
 """
 
 import torch
@@ -15,6 +16,8 @@ _USUAL_H = 0.05
 _ROAD_SPANS = (1, 3, 8, WINDOW)
 _WAIT_SPANS = (1, 2, 4, 8, WINDOW)
 _SENSED_SPANS = (1, 3, 8)
+_AWAY_PER_H = (20, 4, 1)  # the drive to a station is seen on three scales
+_HARMONICS = 3  # of the clock
 
 
 def _recent(window: Tensor, spans: tuple[int, ...]) -> Tensor:
@@ -22,13 +25,13 @@ def _recent(window: Tensor, spans: tuple[int, ...]) -> Tensor:
     return window @ window.new_tensor([[(slot >= WINDOW - span) / span for span in spans] for slot in range(WINDOW)])
 
 
-def _dial(time_of_day: Tensor, harmonics: int) -> Tensor:
-    angles = 2 * torch.pi * time_of_day[..., None] * torch.arange(1, harmonics + 1, device=time_of_day.device)
+def _dial(time_of_day: Tensor) -> Tensor:
+    angles = 2 * torch.pi * time_of_day[..., None] * torch.arange(1, _HARMONICS + 1, device=time_of_day.device)
     return torch.cat([angles.sin(), angles.cos()], dim=-1)
 
 
-def _positive(log_cost: Tensor) -> Tensor:
-    return log_cost.clamp(-20, 10).exp()
+def _within(bound: float, value: Tensor) -> Tensor:
+    return bound * (value / bound).tanh()
 
 
 def _log(hours: Tensor) -> Tensor:
@@ -44,28 +47,17 @@ class RoadEncoder(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
         self.power_law = nn.Linear(1 + len(_ROAD_SPANS), 1)
-        self.correction = mlp(2 * len(_ROAD_SPANS) + 6, max(width // 4, 1), 1)
+        self.correction = mlp(2 * len(_ROAD_SPANS) + 2 * _HARMONICS, max(width // 4, 1), 1)
 
     def forward(self, links: Links, ev: EV) -> Tensor:
         """(links,)"""
         free = _log(links.free_h[:, None])
         delay = _log(_recent(links.window_h, _ROAD_SPANS)) - free
         total = delay.new_zeros(len(ev.node), len(_ROAD_SPANS)).index_add(0, links.sample, delay.clamp(-1, 3))
-        shared = torch.cat([total / links.sample.bincount()[:, None], _dial(ev.time_of_day, 3)], dim=1)
+        shared = torch.cat([total / links.sample.bincount()[:, None], _dial(ev.time_of_day)], dim=1)
         seen = torch.cat([delay.clamp(-1, 3), shared[links.sample]], dim=1)
-        return _positive(self.power_law(torch.cat([free, delay], dim=1)) + self.correction(seen))[:, 0]
-
-
-class ChargeEncoder(nn.Module):
-    """Each station's curve: the cost of charging from empty to 0%, 5% and so on. It only weighs the known times."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.log_weight = nn.Parameter(torch.zeros(()))
-
-    def forward(self, stations: Stations) -> Tensor:
-        """(batch, stations, 21)"""
-        return _positive(self.log_weight) * nn.functional.pad(stations.charge_h, (1, 0)) / _USUAL_H
+        log_cost = self.power_law(torch.cat([free, delay], dim=1)) + _within(0.5, self.correction(seen))
+        return _USUAL_H * log_cost[:, 0].clamp(-15, 10).exp()
 
 
 class WaitEncoder(nn.Module):
@@ -73,18 +65,20 @@ class WaitEncoder(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.wait = mlp(2 * len(_WAIT_SPANS) + len(_SENSED_SPANS) + 11, width, 1)
+        self.wait = mlp(2 * len(_WAIT_SPANS) + len(_SENSED_SPANS) + 2 + len(_AWAY_PER_H) + 2 * _HARMONICS, width, 1)
 
     def forward(self, stations: Stations, ev: EV, away_h: Tensor) -> Tensor:
         """(batch, stations). `away_h` is the drive to each."""
         waits, exists = (_recent(stations.window_h, _WAIT_SPANS) / _USUAL_H).log1p(), stations.exists[..., None]
         usual = (waits * exists).sum(dim=1, keepdim=True) / exists.sum(dim=1, keepdim=True).clamp(min=1)
         size, away_h = stations.per_plug[..., None], away_h.clamp(max=12)
-        seen = [waits - 1, usual.expand_as(waits) - 1, 2 * _recent(stations.sensed, _SENSED_SPANS) - 1]
-        seen += [
-            3 * size - 1,
+        seen = [  # each scaled to about -1 to 1
+            waits - 1,  # its own recent waits
+            usual.expand_as(waits) - 1,  # and the mean station's
+            2 * _recent(stations.sensed, _SENSED_SPANS) - 1,  # how many were reported
+            3 * size - 1,  # 1 / plugs, in two ways
             (size + 0.05).log() + 1,
-            2 * (away_h[..., None] * size.new_tensor([20, 4, 1])).tanh() - 1,
+            2 * (away_h[..., None] * size.new_tensor(_AWAY_PER_H)).tanh() - 1,
+            _dial(ev.time_of_day[:, None] + away_h / 24),  # the clock on arrival
         ]
-        seen += [_dial(ev.time_of_day[:, None] + away_h / 24, 3)]
-        return _positive(2 * self.wait(torch.cat(seen, dim=2))[..., 0])
+        return 2 * _USUAL_H * _within(3, 2 * self.wait(torch.cat(seen, dim=2))[..., 0]).exp()

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
+from baselines.observations import not_as_given
 from baselines.policy import BATTERY, TIME_OF_DAY
-from ev_gym.interface.driver import LINK_FEATURES, NODE_FEATURES
+from ev_gym.interface.driver import LARGEST, LINK_FEATURES, NODE_FEATURES
 
 READS = (
     *("action_mask", "vehicle", "position", "destination", "matrix", "sensed"),
@@ -35,7 +37,7 @@ class Stations(NamedTuple):
     per_plug: Tensor
     window_h: Tensor  # its row of the matrix
     sensed: Tensor
-    charge_h: Tensor  # from empty to 5%, 10% and so on
+    charge_h: Tensor  # from empty to 0%, 5% and so on
 
 
 class EV(NamedTuple):
@@ -54,6 +56,13 @@ def _index(share: Tensor, count: int) -> Tensor:
     return (share * count).round().long()
 
 
+def _check(key: str, values: Tensor, below: float) -> None:
+    """The compiled messages would run out of bounds, or round a loop for ever."""
+    low, high = values.aminmax()
+    if not (low >= 0 and high < below):
+        raise not_as_given(key)
+
+
 def read(obs: Mapping[str, Tensor]) -> tuple[Links, Stations, EV]:
     matrix, allowed = obs["matrix"], obs["action_mask"] > 0
     node = dict(zip(NODE_FEATURES, obs["nodes"].unbind(dim=2), strict=True))
@@ -62,24 +71,28 @@ def read(obs: Mapping[str, Tensor]) -> tuple[Links, Stations, EV]:
     ends = [obs["links"][..., LINK_FEATURES.index(end)] for end in ("tail", "head")]
     sample, own = (ends[0] != ends[1]).nonzero(as_tuple=True)  # padding leads from node 0 to itself, and no road does
     link = dict(zip(LINK_FEATURES, obs["links"][sample, own].unbind(dim=1), strict=True))
+    _check("links", link["row"], 1)
     links = Links(
         sample=sample,
         tail=_index(link["tail"], nodes),
         head=_index(link["head"], nodes),
         free_h=link["free_flow_h"],
         energy=link["energy"],
-        window_h=matrix.flatten(0, 1).index_select(0, sample * rows + _index(link["row"], rows)),
+        window_h=matrix.flatten(0, 1).index_select(0, sample * rows + _index(link["row"], rows)).clamp(max=LARGEST),
         through=node["through"] > 0,
     )
 
+    _check("links", torch.stack([links.tail, links.head]), nodes)
+    _check("links", links.energy, torch.inf)
+
     count = max(int((node["per_plug"] > 0).sum(dim=1).max()), 1)
-    each, sites = torch.arange(batch, device=matrix.device)[:, None], node["station_row"].topk(count).indices
-    per_plug, row = node["per_plug"][each, sites], _index(node["station_row"][each, sites], rows)
-    sensed, charge_h = obs["sensed"][each, row].float(), obs["charge_times"][each, sites]
-    stations = Stations(per_plug > 0, sites, per_plug, matrix[each, row], sensed, charge_h)
+    samples, sites = torch.arange(batch, device=matrix.device)[:, None], node["station_row"].topk(count).indices
+    per_plug, row = node["per_plug"][samples, sites], _index(node["station_row"][samples, sites], rows)
+    sensed, charge_h = obs["sensed"][samples, row].float(), pad(obs["charge_times"][samples, sites], (1, 0))
+    stations = Stations(per_plug > 0, sites, per_plug, matrix[samples, row].clamp(max=LARGEST), sensed, charge_h)
 
     here, degree = obs["position"].long().flatten(), allowed.shape[1] - obs["levels"].shape[1]
-    first = torch.searchsorted(sample * nodes + links.tail, each[:, 0] * nodes + here)  # links are sorted by tail
+    first = torch.searchsorted(sample * nodes + links.tail, samples[:, 0] * nodes + here)  # links are sorted by tail
     ev = EV(
         node=here,
         destination=obs["destination"].long().flatten(),
@@ -89,4 +102,6 @@ def read(obs: Mapping[str, Tensor]) -> tuple[Links, Stations, EV]:
         allowed=allowed,
         exits=(first[:, None] + torch.arange(degree, device=first.device)).clamp(max=len(sample) - 1),
     )
+    _check("position or destination", torch.stack([ev.node, ev.destination]), nodes)
+    _check("charge_times", stations.charge_h, torch.inf)
     return links, stations, ev
