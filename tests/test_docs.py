@@ -9,7 +9,13 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", *(f"docs/{name}.md" for name in ("environment", "python", "planners", "completion", "your-city"))],
+    [
+        "README.md",
+        *(
+            f"docs/{name}.md"
+            for name in ("environment", "python", "planners", "completion", "your-city", "many-maps", "navigator")
+        ),
+    ],
 )
 def test_the_python_examples_run(page):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)

@@ -122,6 +122,7 @@ def test_the_wheel_runs_outside_the_checkout_beside_folders_that_shadow_ours(tmp
     with zipfile.ZipFile(wheel) as archive:
         shipped = set(archive.namelist())
     assert {"ev_gym/py.typed", "training/pretrained/agent.safetensors", "training/recipes/default.toml"} <= shipped
+    assert "training/pretrained/navigator.safetensors" in shipped
     python("-m", "pip", "install", "--no-index", "--no-deps", "--target", site, wheel)
     for name in ("baselines", "training"):
         (tmp_path / name).mkdir()
