@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-oldest bench
+.PHONY: demo test lint kernels test-oldest bench
 
 # Train on the raw observation for about a minute, and compare the agent before and after with the planners.
 demo: .venv/.train
@@ -11,11 +11,17 @@ demo: .venv/.train
 	  && $(BIN)/ev-gym compare town --episodes 2000 --policies oracle,backtracking,greedy,$$run/untrained.safetensors,$$run
 
 test: .venv/.test
+	$(MAKE) --no-print-directory --jobs 2 lint kernels
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/ev-gym compare town --episodes 2 > /dev/null  # compiles the kernels once, for all the test workers
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# Compile the kernels once, for all the test workers.
+kernels: .venv/.test
+	$(BIN)/ev-gym compare town --episodes 2 --policies oracle,forecast,backtracking,navigator > /dev/null
 
 # The tests on the oldest version of each library that pyproject.toml allows. Torch stays at its tested version.
 test-oldest:

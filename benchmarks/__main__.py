@@ -21,6 +21,7 @@ BENCHMARKS = {
     "1000-nodes": "scale:medium",
     "10000-nodes": "scale:large",
     "flat-memory": "scale:flat_memory",
+    "cities": "cities:rate",
     "cities-memory": "cities:flat_memory",
     "cities-share": "cities:share_of_training",
     "reading": "reading:growth",

@@ -1,6 +1,7 @@
 """What a map for each episode costs: its steps, its memory, and its share of the navigator's training."""
 
 import dataclasses
+import statistics
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -15,19 +16,32 @@ from ev_gym.envs.batch import TripBatch
 _EPISODES, _MARKS = 100_000, 5
 
 
-def flat_memory() -> None:
-    """Greedy drives, so that trips arrive, and as many maps are loaded as under a trained agent."""
-    envs = gym.make_vec("EVGym/Cities-v0", 64, observation="raw", threads=1)
+def _cities(**keywords: Any) -> Any:
+    return gym.make_vec("EVGym/Cities-v0", 64, observation="raw", threads=1, **keywords)
+
+
+def rate() -> None:
+    """Greedy drives, so that trips arrive, and maps change as often as under a trained agent."""
+    envs, rounds = _cities(), []
     obs, policy = envs.reset(seed=0)[0], baselines.make_policy("greedy", envs)
-    episodes, steps, spent = 0, 0, 0.0
+    for _ in range(1000):
+        actions = policy(obs)
+        seconds, (obs, *_) = seconds_of(lambda actions=actions: envs.step(actions))  # type: ignore[misc]
+        rounds.append(seconds)
+    first, last = (envs.num_envs / statistics.mean(part) for part in (rounds[:100], rounds[-300:]))
+    report("Cities, 64 envs, raw", f"{first:,.0f} steps/s while the maps are new, and then {last:,.0f}")
+
+
+def flat_memory() -> None:
+    """Episodes are cut after three steps, as it is the loading of maps and days that could leak."""
+    envs, episodes = _cities(max_episode_steps=3, autoreset_mode="SameStep"), 0
+    obs = envs.reset(seed=0)[0]
     peaks: list[float] = []
     while episodes < _EPISODES:
-        actions = policy(obs)
-        seconds, (obs, _, terminated, _, _) = seconds_of(lambda actions=actions: envs.step(actions))  # type: ignore[misc]
-        episodes, steps, spent = episodes + terminated.sum(), steps + envs.num_envs, spent + seconds
+        obs, _, terminated, truncated, _ = envs.step(obs["action_mask"].argmax(axis=1))
+        episodes += (terminated | truncated).sum()
         if episodes * _MARKS >= _EPISODES * (len(peaks) + 1):
             peaks.append(peak_mb())
-    report("Cities, 64 envs, raw", f"{steps / spent:,.0f} steps/s")
     figure = ", ".join(f"{peak:.0f}" for peak in peaks) + " MB"
     what = f"Peak memory after each {_EPISODES // _MARKS:,} of {_EPISODES:,} episodes"
     report(what, figure, "flat within 2%", peaks[-1] < 1.02 * peaks[0])

@@ -1,7 +1,7 @@
 """What each road and each queue costs. This is learned, in hours of charging, whose cost is known.
 
-Each encoder gives the logarithm of a cost. What an MLP adds to that is bounded, or one kind of cost could grow until
-the others no longer mattered, and so got no gradient.
+Both must keep their gradient: a road's correction is bounded, or roads could grow until queues no longer mattered, and
+a wait never flattens out near zero.
 """
 
 import torch
@@ -30,10 +30,6 @@ def _dial(time_of_day: Tensor) -> Tensor:
     return torch.cat([angles.sin(), angles.cos()], dim=-1)
 
 
-def _within(bound: float, value: Tensor) -> Tensor:
-    return bound * (value / bound).tanh()
-
-
 def _log(hours: Tensor) -> Tensor:
     return ((hours + _TINY_H) / _USUAL_H).log()
 
@@ -56,7 +52,7 @@ class RoadEncoder(nn.Module):
         total = delay.new_zeros(len(ev.node), len(_ROAD_SPANS)).index_add(0, links.sample, delay.clamp(-1, 3))
         shared = torch.cat([total / links.sample.bincount()[:, None], _dial(ev.time_of_day)], dim=1)
         seen = torch.cat([delay.clamp(-1, 3), shared[links.sample]], dim=1)
-        log_cost = self.power_law(torch.cat([free, delay], dim=1)) + _within(0.5, self.correction(seen))
+        log_cost = self.power_law(torch.cat([free, delay], dim=1)) + 0.5 * (self.correction(seen) / 0.5).tanh()
         return _USUAL_H * log_cost[:, 0].clamp(-15, 10).exp()
 
 
@@ -81,4 +77,5 @@ class WaitEncoder(nn.Module):
             2 * (away_h[..., None] * size.new_tensor(_AWAY_PER_H)).tanh() - 1,
             _dial(ev.time_of_day[:, None] + away_h / 24),  # the clock on arrival
         ]
-        return 2 * _USUAL_H * _within(3, 2 * self.wait(torch.cat(seen, dim=2))[..., 0]).exp()
+        wait = 3 * self.wait(torch.cat(seen, dim=2))[..., 0]
+        return _USUAL_H * (wait + (wait.square() + 4).sqrt())  # positive, and unlike exp or softplus never flat
