@@ -37,9 +37,9 @@ def _gap(scenario: Any, policy: Any, trips: int) -> float:
 def stock(
     scenario: str,
     observation: str,
-    steps: int = 2_000_000,
+    steps: int = 1_000_000,
     envs: int = 256,
-    trips: Annotated[int, typer.Option(help="Of each validation.")] = 1000,
+    trips: Annotated[int, typer.Option(help="Of each validation.")] = 500,
     learning_rate: float = 1e-3,
     runs: Path = Path("runs"),
 ) -> None:
@@ -50,13 +50,13 @@ def stock(
     env = RegretVecEnv(scenario, envs, observation=observation, threads=1)
     settings: dict[str, Any] = {"n_steps": _ROLLOUTS, "batch_size": _ROLLOUTS * envs // 8, "n_epochs": 4}
     settings |= {"gamma": 1.0, "gae_lambda": 0.8, "ent_coef": 0.005, "seed": 0}
-    model = MaskablePPO(
-        "MultiInputPolicy", env, lambda _: learning_rate * (1 - model.num_timesteps / steps / 1.1), **settings
-    )
+    started = 0.0  # the share of the steps before this stretch; the learning rate falls from stretch to stretch
+    model = MaskablePPO("MultiInputPolicy", env, lambda _: learning_rate * (1 - started), **settings)
     curve: list[tuple[int, float]] = []
     for done in (0, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1):
         if (left := int(done * steps) - model.num_timesteps) > 0:
             model.learn(left, reset_num_timesteps=False)
+        started = done
         curve.append((model.num_timesteps, _gap(scenario, model, trips)))
         print(f"{model.num_timesteps:>10,} steps: validation gap {curve[-1][1]:.2f}%", flush=True)
         if curve[-1][1] == min(gap for _, gap in curve):
