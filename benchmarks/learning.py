@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import torch
 import typer
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FormatStrFormatter
+from matplotlib.ticker import EngFormatter, FormatStrFormatter, LogLocator, NullFormatter
 from sb3_contrib import MaskablePPO
 
 import baselines
@@ -80,6 +80,8 @@ def _curve(folder: Path) -> dict[str, Any]:
 def plot(folders: list[Path], out: Path = Path("docs/images/learning.png")) -> None:
     """A row for each scenario. The agents that are given `choices` are on the left, and the others on the right."""
     runs = list(map(_curve, folders))
+    for folder, run in zip(folders, runs, strict=True):
+        print(f"{folder}: {', '.join(f'{gap:.2f}%' for _, gap in run['curve'])}")
     scenarios = list(dict.fromkeys(run["scenario"] for run in runs))
     figure = Figure((9, 3.3 * len(scenarios)), layout="constrained")
     for row, scenario in zip(figure.subplots(len(scenarios), 2, sharey="row", squeeze=False), scenarios, strict=True):
@@ -94,13 +96,21 @@ def plot(folders: list[Path], out: Path = Path("docs/images/learning.png")) -> N
                     look = {"color": _COLOURS[run["observation"]], "linewidth": 2 if ours else 1}
                     axes.plot(*zip(*run["curve"], strict=True), "o-" if ours else "x-", ms=4, label=label, **look)
             axes.set_xscale("symlog", linthresh=10_000, linscale=0.4)
-            axes.set(yscale="log", xlabel="Steps", title=f"{scenario}, {'with' if given else 'without'} choices")
+            axes.set(
+                yscale="log",
+                xlabel="Steps",
+                ylabel="Validation gap, %",
+                title=f"{scenario}, {'with' if given else 'without'} choices",
+            )
             axes.set_xlim(left=0)
+            axes.tick_params(labelleft=True)
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.yaxis.set_minor_formatter(NullFormatter())
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
             axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
             lines = {line.get_label(): line for line in axes.get_lines()}  # seeds share an entry
+            axes.set_visible(len(lines) > len(planners))
             axes.legend(lines.values(), lines, fontsize=8, framealpha=0.8)
-        row[0].set_ylabel("Validation gap, %")
     figure.savefig(out, dpi=100)
 
 
