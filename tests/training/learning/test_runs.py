@@ -123,7 +123,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         train(QUICK, tmp_path, watch=fill_disk)
     monkeypatch.undo()
-    assert len(kept) == 2
+    assert {path.stem for path in kept} == {"agent", "checkpoint", "untrained"}
     assert all(path.read_bytes() == data for path, data in kept.items())
     assert not list(tmp_path.glob(".*.partial"))
     train(QUICK, tmp_path, resume=True)
