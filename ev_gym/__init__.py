@@ -5,7 +5,10 @@ from ev_gym.envs.single import EVEnv
 from ev_gym.envs.vector import EVVectorEnv
 from ev_gym.episode.records import Action, State
 from ev_gym.errors import NoRouteError, ScenarioError
+from ev_gym.fleet.env import FleetEnv, Visit
+from ev_gym.fleet.extra import fleet_env
 from ev_gym.legacy import modules as _old_modules
+from ev_gym.observation.announced import ANNOUNCED_FEATURES
 from ev_gym.observation.choices import CHOICE_FEATURES
 from ev_gym.observation.vehicle import VEHICLE_FEATURES
 from ev_gym.registration import register, register_builtin
@@ -25,12 +28,14 @@ from ev_gym.world.vehicle import Station, Vehicle
 
 __version__ = "0.1.0"
 __all__ = [
+    "ANNOUNCED_FEATURES",
     "CHOICE_FEATURES",
     "VEHICLE_FEATURES",
     "Action",
     "Cost",
     "EVEnv",
     "EVVectorEnv",
+    "FleetEnv",
     "FreeFlow",
     "Maps",
     "Network",
@@ -44,7 +49,9 @@ __all__ = [
     "Station",
     "Trips",
     "Vehicle",
+    "Visit",
     "complete",
+    "fleet_env",
     "load_scenario",
     "random_scenario",
     "read_stations",

@@ -11,6 +11,7 @@ MAX_NODES = 500_000
 MAX_ROADS = 2_000_000
 MAX_OUT_DEGREE = 256
 MAX_CHARGE_LEVELS = 1_000
+MAX_VEHICLES = 10_000  # of a fleet
 MAX_SLOTS = 250_000  # of five minutes, over all recorded days: more than two years
 MAX_READINGS = 20_000_000  # rows of a recording with a row per road and time
 MAX_CELLS = 250_000_000  # slots x (roads + stations) of recorded traffic, 8 bytes each

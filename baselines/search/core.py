@@ -10,7 +10,9 @@ import numpy as np
 from baselines.search.bounds import BOUND, least_to_go
 from ev_gym.interface.kernels import (
     HEAP,
+    NO_QUEUES,
     Array,
+    Queues,
     World,
     battery_after_link,
     cost_of,
@@ -18,6 +20,7 @@ from ev_gym.interface.kernels import (
     inlined,
     may_charge,
     most_waits,
+    plug_among_min,
     price_at,
     record,
     signed,
@@ -79,6 +82,7 @@ class Space(NamedTuple):
     queue: Array  # HEAP: the label-setting search's heap, or the depth-first search's stack
     route: Array  # the actions of the last plan
     bounds: Array  # BOUND per node
+    queues: Queues = NO_QUEUES  # in a fleet, the other cars that every plan must queue among
 
 
 def new_space(world: World, labels: int) -> Space:
@@ -88,7 +92,7 @@ def new_space(world: World, labels: int) -> Space:
 
 
 @inlined
-def follow(world: World, reach: Array, times: Array, problem: Any, before: Place, action: int) -> Place:
+def follow(world: World, reach: Array, times: Array, queues: Queues, problem: Any, before: Place, action: int) -> Place:
     """Take a road or a stop. The battery afterwards is -1 if the mask forbids that."""
     node, clock_min, battery_kwh, money = before
     here = world.nodes[unsigned(node)]
@@ -103,12 +107,13 @@ def follow(world: World, reach: Array, times: Array, problem: Any, before: Place
                 )
     elif may_charge(world, node, battery_kwh, action - world.degree):
         level_kwh = world.levels_kwh[action - world.degree]
-        queue_min, plug_min = stop_minutes(
-            world, times, problem.start_min, clock_min, here.station, battery_kwh, level_kwh
+        plug_min = plug_among_min(queues, here.station, clock_min)
+        queue_min, charge_min = stop_minutes(
+            world, times, problem.start_min, clock_min, plug_min, here.station, battery_kwh, level_kwh
         )
         if world.is_priced:
             money += stop_money(world, here.station, clock_min, battery_kwh, level_kwh)
-        return Place(node, clock_min + (queue_min + plug_min), level_kwh, money)
+        return Place(node, clock_min + (queue_min + charge_min), level_kwh, money)
     return Place(node, clock_min, -1.0, money)
 
 
@@ -185,7 +190,7 @@ def expand(
         for action in range(world.degree if waits else 0, len(allowed) if may_stop else world.degree):
             if index == 0 and not allowed[world.actions - 1 if waits else action]:
                 continue
-            after = follow(world, reach, times, problem, before, action)
+            after = follow(world, reach, times, space.queues, problem, before, action)
             if after.battery_kwh >= 0.0:
                 to_go_min = least_to_go(world, reach, space.bounds, problem, after.node, after.battery_kwh)
                 bound_min = cost_of(world, after.clock_min, after.money) + to_go_min

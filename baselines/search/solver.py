@@ -10,8 +10,10 @@ from baselines.search.nearest import greedy
 from ev_gym.interface.driver import Driver
 from ev_gym.interface.inputs import whole
 from ev_gym.interface.kernels import (
+    NO_QUEUES,
     SLOT_MIN,
     Array,
+    Queues,
     ReachCache,
     World,
     fixed_types,
@@ -70,7 +72,15 @@ def _solve(
     return True
 
 
-def solve(driver: Driver, method: int, times: Array, allowed: Array, problems: Array, budget: int = BUDGET) -> None:
+def solve(
+    driver: Driver,
+    method: int,
+    times: Array,
+    allowed: Array,
+    problems: Array,
+    budget: int = BUDGET,
+    queues: Queues = NO_QUEUES,
+) -> None:
     """Fill in the answers of `problems`, each on its matrix of `times`, among the first actions that are `allowed`."""
     budget = budget if budget is BUDGET else whole("budget", budget, 1, 2**62)
     times, allowed = np.ascontiguousarray(times, np.float64), np.ascontiguousarray(allowed, np.int8)
@@ -82,7 +92,10 @@ def solve(driver: Driver, method: int, times: Array, allowed: Array, problems: A
 
         def share(thread: int, first: int, stop: int) -> None:
             reaches = driver.reaches(thread)
-            while not _solve(world, reaches, spaces[thread], times, allowed, problems, method, budget, first, stop):
+            while True:
+                space = spaces[thread] if queues is NO_QUEUES else spaces[thread]._replace(queues=queues)
+                if _solve(world, reaches, space, times, allowed, problems, method, budget, first, stop):
+                    return
                 spaces[thread] = larger_space(world, spaces[thread])
 
         in_shares(share, len(problems), threads)

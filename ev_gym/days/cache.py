@@ -33,7 +33,7 @@ def _cut_window(source: Array, now: int) -> Array:
 
 
 @kernel
-def _store(reports: Array, minutes: Array, newest_h: Array, window: Array) -> None:
+def store_window(reports: Array, minutes: Array, newest_h: Array, window: Array) -> None:
     """Keep a completed window, in hours: its newest slot and mean waits, and all of it unless `window` is empty."""
     rows = len(minutes)
     for row in range(rows):
@@ -151,8 +151,8 @@ class DayCache:
             held[day] = index.hint[day % len(index.hint)] = entry
             index.day[entry] = day
 
-    def _sense(self, day: int, now: int) -> Array:
-        """The reports of the window before `now`, in minutes."""
+    def reports_before(self, day: int, now: int) -> Array:
+        """The reports of the window before `now`, in minutes, on a day that is loaded."""
         entry, settings = self._entries[day], self.settings
         if settings.sensing == "none":
             return np.full((len(self.source.free_min), WINDOW), np.nan)
@@ -166,9 +166,11 @@ class DayCache:
                 self._sensed_blocks[entry, block] = True
         return _cut_window(self._reports[entry], now)
 
-    def _complete_one(self, reports: Array) -> Array:
-        exact = self.settings.sensing != "crowd"
-        return complete_window(reports, self.source.free_min, self.source.world.roads, self.settings.completer, exact)
+    def completion_of(self, reports: Array) -> Array:
+        """`reports` are the last rows of a window: all of them, or the stations'."""
+        left_out, exact = len(self.source.free_min) - len(reports), self.settings.sensing != "crowd"
+        free_min, roads = self.source.free_min[left_out:], self.source.world.roads - left_out
+        return complete_window(reports, free_min, roads, self.settings.completer, exact)
 
     def _complete(self, gaps: Sequence[Gap], whole: bool, threads: int) -> None:
         """Sense and complete each moment, and keep its `whole` window or just its newest slot."""
@@ -177,13 +179,13 @@ class DayCache:
             threads = 1  # users' code may not expect threads, and a small window does not repay one
         for first in range(0, len(gaps), threads):
             batch = gaps[first : first + threads]
-            reports = [self._sense(gap.day, gap.now) for gap in batch]
-            completed = each(self._complete_one, reports, threads) if threads > 1 else [self._complete_one(reports[0])]
+            reports = [self.reports_before(gap.day, gap.now) for gap in batch]
+            completed = each(self.completion_of, reports, threads) if threads > 1 else [self.completion_of(reports[0])]
             for gap, raw, minutes in zip(batch, reports, completed, strict=True):
                 moment = self._entries[gap.day], gap.now
                 if whole:
                     days.window_key[gap.window] = 0  # so that an interrupt leaves no window under another's key
-                _store(raw, minutes, days.newest_h[moment], days.windows[gap.window, :size])
+                store_window(raw, minutes, days.newest_h[moment], days.windows[gap.window, :size])
                 days.done[moment] = True
                 if whole:
                     days.window_key[gap.window] = gap.key

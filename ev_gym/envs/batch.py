@@ -12,6 +12,7 @@ import numpy as np
 
 from ev_gym import limits
 from ev_gym.days.settings import Settings
+from ev_gym.envs.jobs import Arrays
 from ev_gym.envs.many_maps import ManyMaps
 from ev_gym.envs.one_map import OneMap, observe
 from ev_gym.envs.seeding import fresh_streams
@@ -41,6 +42,10 @@ def reset_needed() -> gym.error.ResetNeeded:
 class TripBatch(OldBatchNames):
     """`count` trips. The keywords are those of `gym.make`; `observations_held` is for the check of memory."""
 
+    vehicles: int | None = None
+    """In a `FleetBatch`, the size of each fleet."""
+    _keywords_taken = KEYWORDS
+
     def __init__(
         self,
         scenario: ScenarioLike | None,
@@ -57,7 +62,7 @@ class TripBatch(OldBatchNames):
         if scenario is None:
             raise ScenarioError("This environment needs scenario=: a scenario.toml, a built-in name or a Scenario.")
         for keyword in settings:
-            one_of("keyword", keyword, KEYWORDS)
+            one_of("keyword", keyword, self._keywords_taken)
         if reward is not None and not callable(reward):
             raise ScenarioError(
                 f"reward must be a function f(before, action, after), not {reward!r}. "
@@ -147,18 +152,27 @@ class TripBatch(OldBatchNames):
         """The batched observation of the trips at `indices`, or of all. `keys` asks for another than the batch's."""
         if not self.ready:
             raise reset_needed()
-        trips = self.trips if indices is None else self.trips.take(indices)
         try:
-            return observe(self.maps, trips, self.observation if keys is None else keys)
+            return self._observe(indices, self.observation if keys is None else keys)
         except BaseException:
             if keys is None:
                 self.give_up()
             raise
 
+    def _observe(self, indices: Array | None, keys: ObservationName) -> dict[str, Array]:
+        return observe(self.maps, self.trips if indices is None else self.trips.take(indices), keys)
+
+    def bind_observation(self, arrays: Arrays) -> Callable[[], None]:
+        """A function that writes the batch's own observation into the `observer`'s arrays."""
+        return self.maps.bind_observation(self.observer, self.trips, arrays)
+
     def results(self) -> Array:
         """Each trip's RESULT: the reward of its last step, its flags and its info. The next call overwrites it."""
         self._write_results()
         return self._results
+
+    def announce(self, indices: Array, stops: Array) -> None:
+        """A lone EV has nobody to tell."""
 
     def give_up(self) -> None:
         """The caller will never see how this step ended, so the trips must not carry on."""

@@ -12,6 +12,7 @@ from ev_gym.days.cache import DayCache, day_bytes
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import source_of
 from ev_gym.jit import Array
+from ev_gym.observation.announced import new_announced
 from ev_gym.observation.estimates import new_estimate_cache
 from ev_gym.observation.known import Known
 from ev_gym.scenarios.scenario import Scenario
@@ -66,7 +67,9 @@ class Caches:
         spare = budget - self.days.nbytes - _nbytes(reaches)
         estimates = new_estimate_cache(world, self.days.completed.done.size, spare)
         stops = np.zeros_like(estimates.stops[0, 0])
-        self.known = Known(world, reaches, self.days.completed, estimates, stops, True, np.zeros(0, np.int64))
+        self.known = Known(
+            world, reaches, self.days.completed, estimates, stops, new_announced(world), True, np.zeros(0, np.int64)
+        )
         self.memo: dict[Any, Any] = {}
         """For what planners fit or allocate once."""
         self.distinct_places = min(

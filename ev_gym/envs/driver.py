@@ -129,7 +129,22 @@ class Driver:
 
     def observe(self, keys: ObservationName, indices: Array) -> dict[str, Array]:
         """Any keys of the observation, whichever the environment itself shows."""
+        if self._maps is self._batch.maps:
+            return self._batch.observe(indices, keys)
         return observe(self._maps, self.trips.take(indices), keys)
+
+    @property
+    def vehicles(self) -> int | None:
+        """The size of the fleet, if the EV is of one. Each of `trips` is then the EV whose turn it is in its fleet."""
+        return self._batch.vehicles
+
+    def whose_turns(self, indices: Array) -> Array:
+        """The number of each EV within its fleet."""
+        return self._batch.results()["vehicle"][indices]
+
+    def announce(self, indices: Array, stops: Array) -> None:
+        """Tell each EV's fleet of the stops that it means to make after its next action: rows of `INTENTION`s."""
+        self._batch.announce(indices, stops)
 
     def masks(self) -> Array:
         return self._batch.masks()
@@ -163,4 +178,4 @@ class Driver:
         return self._map.caches.on_thread(thread).reaches
 
     def cache_places(self, indices: Array) -> Array:
-        return self._batch.trips["cache_place"][0] + indices
+        return self._batch.trips["cache_place"].take(indices, mode="wrap")

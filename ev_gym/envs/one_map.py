@@ -30,13 +30,18 @@ class OneMap:
         self.world, self.action_count = self.caches.world, self.caches.world.actions
         self.is_priced = self.world.is_priced
         self.change_trips(scenario)
-        self._observers: dict[ObservationName, Observer] = {}
+        self.add_keys(())
         # On a large network, a trip's work is searches of the whole network.
         self._search_bytes = 0 if self.caches.known.reaches.every else 2000 * len(self.world.nodes)
 
     def change_trips(self, scenario: Scenario) -> None:
         """Go on with a scenario that differs only in its `Trips`."""
         self.draw, self.scenario = draw_of(scenario, self.caches.days.source, self.settings, {}), scenario
+
+    def add_keys(self, keys: tuple[str, ...]) -> None:
+        """Let "compact", "full" and "raw" have these too."""
+        self._observers: dict[ObservationName, Observer] = {}
+        self._added_keys = keys
 
     def at(self, number: int) -> "OneMap":
         return self
@@ -51,7 +56,7 @@ class OneMap:
     def observer_of(self, keys: ObservationName) -> Observer:
         name = keys if isinstance(keys, str) else tuple(keys)
         if name not in self._observers:
-            self._observers[name] = Observer(self.scenario, self.world, name)
+            self._observers[name] = Observer(self.scenario, self.world, name, self._added_keys)
         return self._observers[name]
 
     def bind_start(self, options: Mapping[str, Any] | None) -> Callable[[Arrays], None]:

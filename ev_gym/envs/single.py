@@ -47,7 +47,7 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
         cache_mb: float = CACHE_MB,
         render_mode: str | None = None,
     ) -> None:
-        self.batch = TripBatch(
+        batch = TripBatch(
             scenario,
             observation=observation,
             reward=reward,
@@ -59,7 +59,10 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
             days=days,
             cache_mb=cache_mb,
         )
-        self.observation_space = self.batch.observation_space
+        self._open(batch, render_mode)
+
+    def _open(self, batch: TripBatch, render_mode: str | None) -> None:
+        self.batch, self.observation_space = batch, batch.observation_space
         self.action_space = gym.spaces.Discrete(self.batch.action_count)
         self.render_mode = render_mode and one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.route: list[int] = []
@@ -69,7 +72,7 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
     def _attach(self) -> None:
         """Make what is not copied or pickled. Each step is written into the same arrays, and copied out of them."""
         arrays = self.batch.observer.new_arrays(1)
-        self._write_observation = self.batch.maps.bind_observation(self.batch.observer, self.batch.trips, arrays)
+        self._write_observation = self.batch.bind_observation(arrays)
         self._copy_observation = self.batch.observer.copier(arrays)
         self._viewer: Any = None
 
@@ -102,9 +105,19 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
         except BaseException:
             batch.give_up()
             raise
-        reward, elapsed_min, drive_min, wait_min, charge_min, money, cost_min, is_success, terminated, truncated = (
-            unpack_result(batch.results())
-        )
+        (
+            reward,
+            elapsed_min,
+            drive_min,
+            wait_min,
+            charge_min,
+            money,
+            cost_min,
+            vehicle,
+            is_success,
+            terminated,
+            truncated,
+        ) = unpack_result(batch.results())
         info = {
             "elapsed_min": elapsed_min,
             "drive_min": drive_min,
@@ -114,6 +127,8 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
         }
         if batch.is_priced:
             info["money"], info["cost_min"] = money, cost_min
+        if batch.vehicles:
+            info["vehicle"] = vehicle
         if self.render_mode == "human":
             self.render()
         return self._copy_observation(), reward, terminated, truncated, info

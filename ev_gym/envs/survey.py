@@ -16,7 +16,11 @@ from ev_gym.world.rules import TOLERANCE_KWH
 
 def seeded_batch(scenario: Scenario | Maps, seeds: Sequence[int], **keywords: Any) -> TripBatch:
     """The trip that `reset` starts with each seed. Nothing is simulated until they are observed or stepped."""
-    batch = TripBatch(scenario, len(seeds), **keywords)
+    return seeded(TripBatch(scenario, len(seeds), **keywords), seeds)
+
+
+def seeded(batch: TripBatch, seeds: Sequence[int]) -> TripBatch:
+    """`batch`, reset with a seed for each of its environments."""
     batch.streams = np.array([stream_of(seed) for seed in seeds], np.uint64)
     batch.reset()
     return batch

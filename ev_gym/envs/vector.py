@@ -20,7 +20,7 @@ from ev_gym.jit import Array
 from ev_gym.scenarios.load import ScenarioLike
 
 _OBSERVATIONS_HELD = 5  # the last, the next, and the bounds of Gymnasium's batched space
-_MARKS = {key: f"_{key}" for key in INFO_KEYS + MONEY_KEYS}
+_MARKS = {key: f"_{key}" for key in (*INFO_KEYS, *MONEY_KEYS, "vehicle")}
 
 
 def _infos(info: dict[str, Array], present: Array | None = None) -> dict[str, Any]:
@@ -34,6 +34,8 @@ def _infos(info: dict[str, Array], present: Array | None = None) -> dict[str, An
 class EVVectorEnv(VectorFace, Seeded, VectorEnv):
     """`num_envs` copies of `EVEnv`, stepped together. It takes `EVEnv`'s keywords, and uses up to `threads` threads."""
 
+    _batch_class = TripBatch
+
     def __init__(
         self,
         num_envs: int = 1,
@@ -46,7 +48,7 @@ class EVVectorEnv(VectorFace, Seeded, VectorEnv):
         **settings: Any,
     ) -> None:
         settings |= {"max_episode_steps": max_episode_steps, "observations_held": _OBSERVATIONS_HELD}
-        self.batch = TripBatch(scenario, num_envs, threads=threads, **settings)
+        self.batch = self._batch_class(scenario, num_envs, threads=threads, **settings)
         self.num_envs, self.autoreset_mode = num_envs, AutoresetMode(autoreset_mode)
         self.metadata = {**EVEnv.metadata, "render_modes": ["rgb_array", "ansi"], "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode and one_of("render_mode", render_mode, self.metadata["render_modes"])

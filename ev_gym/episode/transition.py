@@ -56,28 +56,29 @@ def _take_road(world: World, reach: Array, times: Array, trip: Any, link: Any) -
 
 
 @inlined
-def _queue_and_charge(world: World, times: Array, trip: Any, level_kwh: float) -> float:
+def _queue_and_charge(world: World, times: Array, trip: Any, level_kwh: float, plug_min: float) -> float:
     station = world.nodes[unsigned(trip.node)].station
-    queue_min, plug_min = stop_minutes(
-        world, times, world.start_min, trip.clock_min, station, trip.battery_kwh, level_kwh
+    queue_min, charge_min = stop_minutes(
+        world, times, world.start_min, trip.clock_min, plug_min, station, trip.battery_kwh, level_kwh
     )
     if world.is_priced:
         trip.money += stop_money(world, station, trip.clock_min, trip.battery_kwh, level_kwh)
     trip.wait_min += queue_min
-    trip.charge_min += plug_min
+    trip.charge_min += charge_min
     trip.charged_kwh += level_kwh - trip.battery_kwh
     trip.battery_kwh, trip.last_stop = level_kwh, trip.node
-    return queue_min + plug_min
+    return queue_min + charge_min
 
 
 @inlined
-def act(world: World, reach: Array, times: Array, trip: Any, action: int) -> None:
-    """Take an action on the true `times`. One that means nothing here idles for a slot."""
+def act(world: World, reach: Array, times: Array, trip: Any, action: int, plug_min: float) -> None:
+    """Take an action on the true `times`. One that means nothing here idles for a slot. A stop's plug is free by
+    `plug_min`."""
     before_min, before_money, kind = trip.spent_min, trip.money, kind_of(world, trip, action)
     if kind == DRIVE:
         minutes = _take_road(world, reach, times, trip, link_of(world, trip, action))
     elif kind == CHARGE:
-        minutes = _queue_and_charge(world, times, trip, level_kwh_of(world, action))
+        minutes = _queue_and_charge(world, times, trip, level_kwh_of(world, action), plug_min)
     else:
         station = world.nodes[unsigned(trip.node)].station
         minutes = price_at(world, station, trip.clock_min)[1] if kind == WAIT else SLOT_MIN
@@ -104,5 +105,5 @@ def take_actions(world: World, reaches: ReachCache, days: TrueDays, trips: Array
         trip.reward = 0.0
         if trip.ending == UNDER_WAY and actions[at] != SKIP:
             reach = reach_to(world, reaches, trip.destination, trip.cache_place)
-            act(world, reach, true_day(days, trip.day), trip, actions[at])
+            act(world, reach, true_day(days, trip.day), trip, actions[at], 0.0)
     return 0

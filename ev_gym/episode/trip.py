@@ -60,6 +60,7 @@ RESULT = record(
         ("charge_min", "f8"),
         ("money", "f8"),
         ("cost_min", "f8"),
+        ("vehicle", "i8"),  # in a fleet, whose turn it is
         ("is_success", "?"),
         ("terminated", "?"),
         ("truncated", "?"),
@@ -122,6 +123,13 @@ def costs_min(world: World, trips: Array, final: bool) -> Array:
     return costs
 
 
+@inlined
+def write_info(trip: Any, result: Any) -> None:
+    result.elapsed_min, result.is_success = elapsed_min(trip), trip.ending == ARRIVED
+    result.drive_min, result.wait_min, result.charge_min = trip.drive_min, trip.wait_min, trip.charge_min
+    result.money, result.cost_min = trip.money, trip.spent_min
+
+
 @fixed_types
 @no_alloc_kernel
 def write_results(trips: Array, max_episode_steps: int, results: Array) -> None:
@@ -133,6 +141,4 @@ def write_results(trips: Array, max_episode_steps: int, results: Array) -> None:
         result = results[at]
         result.reward, result.terminated = trip.reward, trip.ending != UNDER_WAY
         result.truncated = trip.ending == TIMED_OUT or trip.steps >= max_episode_steps
-        result.elapsed_min, result.is_success = elapsed_min(trip), trip.ending == ARRIVED
-        result.drive_min, result.wait_min, result.charge_min = trip.drive_min, trip.wait_min, trip.charge_min
-        result.money, result.cost_min = trip.money, trip.spent_min
+        write_info(trip, result)

@@ -3,8 +3,10 @@
 from ev_gym.days.tables import LARGEST
 from ev_gym.envs.driver import Driver, History
 from ev_gym.envs.finding import has_many_maps, parts_of, trip_at
+from ev_gym.fleet.board import INTENTION, MOST_STOPS
 from ev_gym.jit import Array
 from ev_gym.legacy.names import OldPolicyNames
+from ev_gym.observation.announced import ANNOUNCED_FEATURES
 from ev_gym.observation.keys import EXTRAS, KEYS, MARKS, OBSERVATIONS, PLACES
 from ev_gym.observation.network import LINK_FEATURES, NODE_FEATURES
 from ev_gym.observation.observer import ObservationName, keys_of
@@ -14,12 +16,15 @@ from ev_gym.sensing.reports import WINDOW
 from ev_gym.world.traffic import DAY_MIN, OUT_OF_ORDER_MIN, SLOT_MIN, SLOTS_PER_DAY
 
 __all__ = [
+    "ANNOUNCED_FEATURES",
     "DAY_MIN",
     "EXTRAS",
+    "INTENTION",
     "KEYS",
     "LARGEST",
     "LINK_FEATURES",
     "MARKS",
+    "MOST_STOPS",
     "NODE_FEATURES",
     "OBSERVATIONS",
     "ON_SITE_FEATURES",

@@ -2,6 +2,7 @@
 
 from ev_gym.episode.trip import ARRIVED, STRANDED, UNDER_WAY, has_failed
 from ev_gym.jit import Array, fixed_types, flag, inlined, kernel, no_alloc_kernel, record, signed, unsigned
+from ev_gym.observation.announced import expect_waits
 from ev_gym.threads import in_shares
 from ev_gym.world.layout import World
 from ev_gym.world.paths import (
@@ -18,6 +19,7 @@ from ev_gym.world.paths import (
     spread,
     toward,
 )
+from ev_gym.world.plugs import NO_QUEUES, Queues, plug_among_min
 from ev_gym.world.reach import NO_STOPS, ReachCache, battery_after_link, reach_to
 from ev_gym.world.rules import (
     TOLERANCE_KWH,
@@ -37,6 +39,7 @@ __all__ = [
     "ARRIVED",
     "DESCENT",
     "HEAP",
+    "NO_QUEUES",
     "NO_STOPS",
     "SLOT_MIN",
     "STRANDED",
@@ -44,6 +47,7 @@ __all__ = [
     "UNDER_WAY",
     "Array",
     "Paths",
+    "Queues",
     "ReachCache",
     "World",
     "battery_after_link",
@@ -52,6 +56,7 @@ __all__ = [
     "clear",
     "cost_of",
     "cross",
+    "expect_waits",
     "fixed_types",
     "flag",
     "has_failed",
@@ -62,6 +67,7 @@ __all__ = [
     "most_waits",
     "new_paths",
     "no_alloc_kernel",
+    "plug_among_min",
     "pop",
     "price_at",
     "push",

@@ -119,7 +119,7 @@ def _write_rows(world: World, reach: Array, newest_h: Array, estimates: Estimate
 
 
 @no_alloc_kernel
-def _write_own_rows(known: Known, reach: Array, newest_h: Array, shared: Estimates, trip: Any, rows: Array) -> float:
+def write_own_rows(known: Known, reach: Array, newest_h: Array, shared: Estimates, trip: Any, rows: Array) -> float:
     """The same where the estimates depend on the trip, and with any wait. A kernel apart keeps the usual case quick."""
     world, own = (
         known.world,
@@ -135,7 +135,7 @@ def _write_own_rows(known: Known, reach: Array, newest_h: Array, shared: Estimat
 
 
 @inlined
-def _write_behind(best_h: float, rows: Array) -> None:
+def write_behind(best_h: float, rows: Array) -> None:
     per_h = 1.0 / (best_h + 1e-6)
     for action in range(len(rows)):
         rows[action, BEHIND] = min(max((rows[action, TOTAL] - np.float32(best_h)) * per_h, 0.0), 1.0)
@@ -156,8 +156,8 @@ def write_choices(known: Known, reach: Array, entry: int, now: int, trip: Any, r
         return False
     estimates = estimates_at(cache, place, trip.destination)
     if world.on_site or world.has_waits:
-        best_h = _write_own_rows(known, reach, newest_h, estimates, trip, rows)
+        best_h = write_own_rows(known, reach, newest_h, estimates, trip, rows)
     else:
         best_h = _write_rows(world, reach, newest_h, estimates, trip, rows)
-    _write_behind(best_h, rows)
+    write_behind(best_h, rows)
     return True

@@ -29,7 +29,7 @@ class Place(NamedTuple):
     destination: int
 
 
-def new_estimate_cache(world: World, moments: int, budget_bytes: int) -> EstimateCache:
+def new_estimate_cache(world: World, moments: int, budget_bytes: int, most_places: int = 4096) -> EstimateCache:
     """Shared, if `moments` fit the budget and the network is small enough for trips to meet."""
     nodes, stations = len(world.nodes), len(world.stations)
     routes = stations if lists_all_stations(world) else SHORTLIST
@@ -38,7 +38,7 @@ def new_estimate_cache(world: World, moments: int, budget_bytes: int) -> Estimat
     destinations = min(nodes, (budget_bytes // moments - moment_bytes) // destination_bytes)
     shared = destinations >= 1 and lists_all_stations(world) and nodes <= FEW_NODES and not world.arrive_kwh
     if not shared:
-        moments, destinations = min(max(budget_bytes // (moment_bytes + destination_bytes), 1), 4096), 1
+        moments, destinations = min(max(budget_bytes // (moment_bytes + destination_bytes), 1), most_places), 1
     return EstimateCache(
         moment_key=np.zeros(moments, np.int64),
         trip_key=np.zeros((moments, destinations), np.int64),

@@ -15,6 +15,7 @@ from ev_gym.days.source import source_of
 from ev_gym.days.tables import LARGEST
 from ev_gym.jit import Array
 from ev_gym.observation import network
+from ev_gym.observation.announced import ANNOUNCED_FEATURES, write_announced, write_announced_choices
 from ev_gym.observation.choices import CHOICE_FEATURES
 from ev_gym.observation.compiled import write_compiled
 from ev_gym.observation.on_site import ON_SITE_FEATURES, write_on_site
@@ -43,8 +44,8 @@ class Key:
     """A key that changes as the EV moves.
 
     `write(known, trips, out)` fills `out[i]`, which has the space's shape, for the TRIP record `trips[i]`. It returns
-    None; only `write_compiled` has more to report. Keys that share a `write` are filled by one call, which gets an
-    `out` for each of them, in the order of KEYS.
+    None, or what the kernel of a job does (see `envs.jobs`). Keys that share a `write` are filled by one call, which
+    gets an `out` for each of them, in the order of KEYS.
     """
 
     space: Callable[[World], Bounds]
@@ -71,13 +72,17 @@ def _stations(world: World) -> int:
     return max(len(world.stations), 1)  # a `Box` cannot be empty
 
 
+def _choices(world: World) -> Bounds:
+    return box(world.actions, len(CHOICE_FEATURES))
+
+
 def _node(world: World) -> Bounds:
     return box(1, high=len(world.nodes) - 1, dtype=np.int64)
 
 
 KEYS: dict[str, Key | FixedKey] = {
     "action_mask": Key(lambda world: box(world.actions, high=1, dtype=np.int8), write_compiled),
-    "choices": Key(lambda world: box(world.actions, len(CHOICE_FEATURES)), write_compiled, NEEDS_NEWEST),
+    "choices": Key(_choices, write_compiled, NEEDS_NEWEST),
     "vehicle": Key(lambda world: box(len(VEHICLE_FEATURES), low=-1.0, high=MOST_NEED), write_compiled),
     "position": Key(_node, write_compiled),
     "destination": Key(_node, write_compiled),
@@ -87,6 +92,8 @@ KEYS: dict[str, Key | FixedKey] = {
     "sensed": Key(lambda world: box(_rows(world), WINDOW, high=1, dtype=np.int8), write_compiled, NEEDS_MATRIX),
     "prices": Key(lambda world: box(_stations(world), len(PRICE_FEATURES)), write_prices),
     "on_site": Key(lambda world: box(_stations(world), len(ON_SITE_FEATURES)), write_on_site, NEEDS_TRUTH),
+    "announced": Key(lambda world: box(_stations(world), len(ANNOUNCED_FEATURES)), write_announced),
+    "announced_choices": Key(_choices, write_announced_choices, NEEDS_NEWEST),
     "links": FixedKey(network.links),
     "nodes": FixedKey(network.nodes),
     "levels": FixedKey(network.levels),

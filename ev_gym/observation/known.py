@@ -20,6 +20,7 @@ class Known(NamedTuple):
     days: CompletedDays
     estimates: EstimateCache
     own_stops: Array  # a thread's room for the `time_to_go.STOP`s as one trip sees them
+    announced: Array  # the table of `observation.announced`; zeros, outside a fleet
     # Only a thread that is alone may fill in what trips share. Any other lists the trips that lack something.
     alone: bool
     retry: Array

@@ -111,19 +111,21 @@ class Layout:
 
 
 class Observer(Layout):
-    """The observation on one map."""
+    """The observation on one map. One that is given by its name also gets the keys `added`."""
 
-    def __init__(self, scenario: Scenario, world: World, observation: ObservationName) -> None:
-        names = keys_of(observation) + extra_keys(observation, [scenario])
+    def __init__(
+        self, scenario: Scenario, world: World, observation: ObservationName, added: tuple[str, ...] = ()
+    ) -> None:
+        names = keys_of(observation) + extra_keys(observation, [scenario]) + added * isinstance(observation, str)
         changing = {name: key for name in names if isinstance(key := KEYS[name], Key)}
         self.need = max((key.need for key in changing.values()), default=NEEDS_NOTHING)
 
         # The arrays are laid out writer by writer, each with all of its keys.
         arrays: dict[str, Bounds] = {}
-        self._writers: list[tuple[Callable[..., int | None], slice]] = []
+        self.writers: list[tuple[Callable[..., int | None], slice]] = []
         for write in dict.fromkeys(key.write for key in changing.values()):
             own = {name: key.space(world) for name, key in KEYS.items() if isinstance(key, Key) and key.write is write}
-            self._writers.append((write, slice(len(arrays), len(arrays) + len(own))))
+            self.writers.append((write, slice(len(arrays), len(arrays) + len(own))))
             arrays |= own
         fixed = {name: fixed_value(name, scenario, world, Counts.of(world)) for name in names if name not in changing}
         super().__init__(observation, names, arrays, fixed)
@@ -131,12 +133,13 @@ class Observer(Layout):
     @property
     def write(self) -> Callable[..., int]:
         """`write(known, trips, *arrays)` fills the arrays, as the kernel of a job (see `envs.jobs`)."""
-        return write_compiled if [write for write, _ in self._writers] == [write_compiled] else self._write_each
+        return write_compiled if [write for write, _ in self.writers] == [write_compiled] else self._write_each
 
     def _write_each(self, known: Known, trips: Array, *arrays: Array) -> int:
         if gaps_of(known.days, self.need, trips):
             return NOT_READY
-        return sum(write(known, trips, *arrays[own]) or 0 for write, own in self._writers)
+        counts = [write(known, trips, *arrays[own]) or 0 for write, own in self.writers]
+        return NOT_READY if NOT_READY in counts else sum(counts)
 
     def cut(self, padded: Mapping[str, Array], rows: Array) -> dict[str, Array]:
         """Some rows of an observation of many maps, as this map would show them alone."""

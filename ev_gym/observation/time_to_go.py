@@ -69,6 +69,15 @@ def _avoided(world: World, estimates: Estimates) -> int:
 
 
 @inlined
+def _left_kwh(world: World, estimates: Estimates, node: int, index: int, kwh: float, battery_kwh: float) -> float:
+    """The battery after one of a node's routes to a station, by the way that takes `kwh`."""
+    if not world.regenerates:
+        return max(battery_kwh - kwh, 0.0)
+    descent = estimates.descents[node, index, signed(kwh != estimates.approach[node, index].quick_kwh)]
+    return battery_after_path(world, descent, kwh, battery_kwh)
+
+
+@inlined
 def time_to_go(world: World, estimates: Estimates, node: int, battery_kwh: float) -> tuple[float, float, int]:
     """From one node: the best time, the drive to its next stop or to the destination, and that stop or -1."""
     direct, approaches, stops = estimates.direct[node], estimates.approach[node], estimates.stops
@@ -79,10 +88,7 @@ def time_to_go(world: World, estimates: Estimates, node: int, battery_kwh: float
         if route.station < 0:
             break
         minutes, kwh = _drive_min(route, battery_kwh)
-        stop, left_kwh = stops[unsigned(route.station)], max(battery_kwh - kwh, 0.0)
-        if world.regenerates:
-            descent = estimates.descents[node, index, signed(kwh != route.quick_kwh)]
-            left_kwh = battery_after_path(world, descent, kwh, battery_kwh)
+        stop, left_kwh = stops[unsigned(route.station)], _left_kwh(world, estimates, node, index, kwh, battery_kwh)
         plug_min = stop.level_min - charge_clock(world, unsigned(route.station), left_kwh)
         if world.min_per_money > 0.0:
             plug_min += stop.price_min * (stop.level_kwh - left_kwh)
@@ -90,6 +96,17 @@ def time_to_go(world: World, estimates: Estimates, node: int, battery_kwh: float
         if total_min < best_min:
             best_min, drive_min, best = total_min, minutes, signed(route.station)
     return best_min, drive_min, best
+
+
+@inlined
+def next_stop(world: World, estimates: Estimates, node: int, battery_kwh: float) -> tuple[int, float, float]:
+    """The stop of `time_to_go`, or -1; the drive there; and the battery on reaching it."""
+    _, drive_min, station = time_to_go(world, estimates, node, battery_kwh)
+    for index, route in enumerate(estimates.approach[node, : estimates.approach.shape[1] if station >= 0 else 0]):
+        minutes, kwh = _drive_min(route, battery_kwh)
+        if route.station == station and minutes == drive_min:
+            return station, drive_min, _left_kwh(world, estimates, node, index, kwh, battery_kwh)
+    return signed(-1), drive_min, 0.0
 
 
 @inlined

@@ -89,6 +89,13 @@ def corridor() -> Scenario:
 
 
 @functools.cache
+def holiday() -> Scenario:
+    """Corridor, with everybody setting out between 08:00 and 10:00. It is the default for a fleet."""
+    trips = dataclasses.replace(corridor().trips, depart_min=(480, 600))
+    return dataclasses.replace(corridor(), trips=trips, name="holiday")
+
+
+@functools.cache
 def metro() -> Scenario:
     """A 32 x 32 grid city, 40 km across, with arterials and missing side streets."""
     random = np.random.RandomState(2)
@@ -127,5 +134,5 @@ def cities() -> Maps:
 
 
 BUILTIN: dict[str, Callable[[], Scenario | Maps]] = {
-    make.__name__: make for make in (paper, town, corridor, metro, cities, roadtrip)
+    make.__name__: make for make in (paper, town, corridor, metro, cities, roadtrip, holiday)
 }

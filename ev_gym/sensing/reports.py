@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ev_gym.jit import Array, inlined, kernel
+from ev_gym.jit import Array, flag, inlined, kernel
 from ev_gym.world.chance import Stream, bell, fork, uniform
 from ev_gym.world.simulate import vehicles_per_slot
 from ev_gym.world.traffic import OUT_OF_ORDER_MIN, SLOT_MIN
@@ -51,13 +51,25 @@ def station_report(joined: int, joined_before: int, waiting: int) -> float:
 
 
 @inlined
-def _flag_outages(stream: Stream, counts: Array, participation: float, first: int, stop: int, reports: Array) -> None:
+def sampled(of_row: Stream, slot: int, minutes: float, participation: float, noise: float) -> float:
+    """One cell's `minutes`, if anybody reports them."""
+    stream, draw = uniform(fork(of_row, slot))
+    return minutes / _reported_speed(stream, noise)[1] if draw < participation else np.nan
+
+
+@inlined
+def flag_after(of_row: Stream, slot: int, flagged: bool, joined: int, turned_away: int, participation: float) -> bool:
     """A station is shown as out of order from when a driver reports that, until one reports having charged there."""
-    is_flagged = False
+    tries = joined if flagged else turned_away
+    return flagged ^ (tries > 0 and uniform(fork(of_row, -1 - slot))[1] >= (1.0 - participation) ** tries)
+
+
+@inlined
+def _flag_outages(stream: Stream, counts: Array, participation: float, first: int, stop: int, reports: Array) -> None:
+    is_flagged = flag(False)
     for slot in range(stop):
         count = counts[min(slot, len(counts) - 1)]
-        if tries := count.joined if is_flagged else count.turned_away:
-            is_flagged ^= uniform(fork(stream, -1 - slot))[1] >= (1.0 - participation) ** tries
+        is_flagged = flag_after(stream, slot, is_flagged, count.joined, count.turned_away, participation)
         if is_flagged and slot >= first:
             reports[slot] = OUT_OF_ORDER_MIN
 
@@ -77,18 +89,15 @@ def sense(
     for row in range(len(times)):
         of_row = fork(day, row)
         for slot in range(first, stop):
-            stream, held = fork(of_row, slot), min(slot, last)
-            if simulated and row < roads:
-                report = road_report(stream, times[row, held], expected[slot - first], silent[slot - first], noise)
+            held, at = min(slot, last), slot - first
+            if not simulated:
+                report = sampled(of_row, slot, times[row, held], participation, noise)
+            elif row < roads:
+                report = road_report(fork(of_row, slot), times[row, held], expected[at], silent[at], noise)
             else:
-                stream, draw = uniform(stream)
-                if draw >= participation:
-                    report = np.nan
-                elif simulated:
-                    site = counts[row - roads]
-                    report = station_report(site[held].joined, site[held - 1].joined if held else 0, site[held].waiting)
-                else:
-                    report = times[row, held] / _reported_speed(stream, noise)[1]
+                site = counts[row - roads]
+                wait_min = station_report(site[held].joined, site[held - 1].joined if held else 0, site[held].waiting)
+                report = sampled(of_row, slot, wait_min, participation, 0.0)
             reports[row, slot] = report
         if simulated and row >= roads:
             _flag_outages(of_row, counts[row - roads], participation, first, stop, reports[row])

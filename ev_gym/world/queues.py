@@ -1,6 +1,7 @@
 """A station's first-come-first-served queue, simulated driver by driver."""
 
 import heapq
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,12 @@ COUNT = record(
 """A station in one slot."""
 
 
+class QueueDay(NamedTuple):
+    wait_min: Array  # the mean wait of an arrival in each slot
+    arrive_min: Array  # of each driver who joined
+    stay_min: Array
+
+
 @inlined
 def _wait_area(free_min: float, from_min: float, to_min: float) -> float:
     """The integral, over a span with no arrivals, of the wait for a plug that comes free at `free_min`."""
@@ -32,12 +39,12 @@ def _wait_area(free_min: float, from_min: float, to_min: float) -> float:
 @kernel
 def simulate_queue(
     stream: Stream, per_min: Array, counts: Array, service_min: float, service_cv: float, patience_min: float
-) -> Array:
-    """Poisson arrivals at `per_min[slot]`, and gamma stays. Returns the mean wait of an arrival in each slot.
+) -> QueueDay:
+    """Poisson arrivals at `per_min[slot]`, and gamma stays.
 
     `counts` comes with the `working` plugs, and gets the rest. A plug that fails still serves those whom it had taken.
     """
-    wait_min = np.zeros(len(per_min))
+    wait_min, arrivals_min, stays_min = np.zeros(len(per_min)), [0.0] * 0, [0.0] * 0
     for count in counts:
         count.free = count.joined = count.turned_away = count.waiting = 0
     free_min = [0.0] * counts[0].working  # a heap of when each working plug comes free
@@ -62,10 +69,12 @@ def simulate_queue(
                 count.turned_away += 1
             elif start_min - now_min <= patience_min:
                 stream, stay = gamma(stream, service_cv**-2)
-                heapq.heapreplace(free_min, start_min + service_min * min(stay, LONGEST_STAY))
+                arrivals_min.append(now_min)
+                stays_min.append(service_min * min(stay, LONGEST_STAY))
+                heapq.heapreplace(free_min, start_min + stays_min[-1])
                 count.joined += 1
                 for later in counts[slot : int(start_min / SLOT_MIN)]:
                     later.waiting += 1
         due -= per_min[slot] * (end_min - now_min)
         wait_min[slot] += _wait_area(free_min[0], now_min, end_min) / SLOT_MIN if count.working else OUT_OF_ORDER_MIN
-    return wait_min
+    return QueueDay(wait_min, np.array(arrivals_min), np.array(stays_min))

@@ -73,11 +73,19 @@ def charge_minutes(world: World, station: int, from_kwh: float, to_kwh: float) -
 
 
 @inlined
+def queue_minutes(cross_min: float, clock_min: float, plug_min: float) -> float:
+    """An EV that joins at `clock_min` crosses the day's wait. In a fleet it also needs the plug of `plug_min`."""
+    return max(cross_min, plug_min - clock_min)
+
+
+@inlined
 def stop_minutes(
-    world: World, times: Array, start_min: float, clock_min: float, station: int, from_kwh: float, to_kwh: float
-) -> tuple[float, float]:
+    world: World, times: Array, start_min: float, clock_min: float, plug_min: float,
+    station: int, from_kwh: float, to_kwh: float,
+) -> tuple[float, float]:  # fmt: skip
     """A stop that begins at `clock_min`: its minutes in the queue, and then at the plug."""
-    return cross(times, world.roads + station, start_min, clock_min), charge_minutes(world, station, from_kwh, to_kwh)
+    cross_min = cross(times, world.roads + station, start_min, clock_min)
+    return queue_minutes(cross_min, clock_min, plug_min), charge_minutes(world, station, from_kwh, to_kwh)
 
 
 @inlined

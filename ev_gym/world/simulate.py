@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ev_gym.world.chance import Stream, bell, exponential, fork, uniform
 from ev_gym.world.layout import World
 from ev_gym.world.network import Network
 from ev_gym.world.outages import Outages, fill_working
-from ev_gym.world.queues import simulate_queue
+from ev_gym.world.queues import QueueDay, simulate_queue
 from ev_gym.world.traffic import SLOT_MIN, SLOTS_PER_DAY, SimulatedTraffic
 from ev_gym.world.vehicle import Station
 
@@ -152,6 +152,25 @@ def _disrupt(stream: Stream, world: World, city: City, factor: Array) -> None:
             due += gap
 
 
+@inlined
+def usual_load(site: Any, slot: int) -> float:
+    """The share of a station's plugs that other drivers ask for at this time of a mean day."""
+    hour = _hour(slot) - site.shift_h
+    return (0.15 + 0.85 * max(_bump(hour, 10.0, 3.0), _bump(hour, 17.0, 3.0))) * site.load
+
+
+@kernel
+def simulate_station(day: Stream, city: City, index: int, counts: Array) -> QueueDay:
+    """One station's drivers. It also fills `counts`, a `queues.COUNT` for each slot."""
+    site, per_min = city.sites[index], np.empty(len(counts))
+    _drift(fork(fork(day, 2), index), 180.0, 0.15, per_min)
+    for slot in range(len(counts)):
+        per_min[slot] *= usual_load(site, slot) * site.plugs / city.service_min
+    fill_working(fork(fork(day, 4), index), city.outages, site.plugs, counts)
+    stream = fork(fork(day, 3), index)
+    return simulate_queue(stream, per_min, counts, city.service_min, city.service_cv, city.patience_min)
+
+
 @kernel
 def simulate_day(stream: Stream, world: World, city: City, times: Array, counts: Array) -> None:
     """Fill `times` (rows, slots), and `counts` (stations, slots) with `queues.COUNT` records."""
@@ -161,16 +180,7 @@ def simulate_day(stream: Stream, world: World, city: City, times: Array, counts:
     for row, road in enumerate(city.roads):
         for slot in range(slots):
             times[row, slot] = road.free_min * min(times[row, slot], WORST_FACTOR)
-    per_min = np.empty(slots)
-    for index, site in enumerate(city.sites):
-        _drift(fork(fork(stream, 2), index), 180.0, 0.15, per_min)
-        for slot in range(slots):
-            hour = _hour(slot) - site.shift_h
-            demand = 0.15 + 0.85 * max(_bump(hour, 10.0, 3.0), _bump(hour, 17.0, 3.0))
-            per_min[slot] *= demand * site.load * site.plugs / city.service_min
-        fill_working(fork(fork(stream, 4), index), city.outages, site.plugs, counts[index])
-        wait_min = simulate_queue(
-            fork(fork(stream, 3), index), per_min, counts[index], city.service_min, city.service_cv, city.patience_min
-        )
+    for index in range(len(city.sites)):
+        wait_min = simulate_station(stream, city, index, counts[index]).wait_min
         for slot in range(slots):
             times[world.roads + index, slot] = wait_min[slot]

@@ -19,6 +19,8 @@ Completer = str | Callable[[Array], ArrayLike]
 
 METHODS = ("factorization", "lagrange", "linear", "smooth")
 DEFAULT = "smooth"
+WAITS_APART = ("lagrange", "linear", "smooth")
+"""With these, the stations' rows and the roads' do not depend on each other."""
 
 MAX_MINUTES = 1e100  # far above any real time, and far enough below overflow for every method
 

@@ -16,7 +16,7 @@ def station_day(working, seed=0, per_min=0.05):
     """One station's waits, reports and sights, given its working plugs."""
     counts, reports, sights = np.zeros((1, 288), COUNT), np.empty((1, 288), np.float32), np.zeros((1, 288), SIGHT)
     counts["working"] = working
-    waits = simulate_queue(np.uint64(seed), np.full(288, per_min), counts[0], 25.0, 0.5, 60.0)[None]
+    waits = simulate_queue(np.uint64(seed), np.full(288, per_min), counts[0], 25.0, 0.5, 60.0).wait_min[None]
     for first in range(0, 288, WINDOW):
         sense(np.uint64(seed), waits, counts, 0.5, 0.1, first, reports)
     fill_sights(SimulatedTraffic(), np.ones(1), waits, counts, sights)

@@ -25,7 +25,7 @@ def queue(per_min, plugs, service_cv):
     counts = np.zeros(len(per_min), COUNT)
     counts["working"] = plugs
     return (
-        simulate_queue(np.uint64(1), per_min, counts, 33.0, service_cv, math.inf),
+        simulate_queue(np.uint64(1), per_min, counts, 33.0, service_cv, math.inf).wait_min,
         counts["joined"],
         counts["waiting"],
     )

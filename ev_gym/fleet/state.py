@@ -1,0 +1,95 @@
+"""A fleet's day as the arrays that kernels read and change."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ev_gym.days.source import TRAFFIC, DaySource
+from ev_gym.jit import Array, kernel, record
+from ev_gym.world.plugs import OTHER, VISIT
+from ev_gym.world.simulate import simulate_station, usual_load
+
+LINE = record(
+    [
+        ("last", "i8"),  # the latest visit that has arrived, or -1
+        ("next_other", "i8"),  # the other drivers who are yet to come are visits[next_other:stop_other]
+        ("stop_other", "i8"),
+    ]
+)
+TALLY = record(
+    [
+        ("now_min", "f8"),
+        ("vehicle", "i8"),  # whose turn it is
+        ("remaining", "i8"),  # how many EVs have a turn to come, this one included
+        ("on_the_way", "i8"),  # how many of those have set out
+        ("visits", "i8"),  # how many are in use
+        ("turns", "i8"),  # actions taken
+        ("unpaid_min", "f8"),  # what all the EVs have spent since the last reward
+    ]
+)
+
+
+class Fleet(NamedTuple):
+    """The truth. An EV's trip is already as it will be at its next turn, so this holds some of the future."""
+
+    trips: Array  # TRIP per EV
+    order: Array  # a binary heap of the `remaining` EVs, by clock and then by number
+    visits: Array  # VISIT: the other drivers by station, then the fleet's in order of arrival
+    lines: Array  # LINE per station
+    working: Array  # (stations, slots) plugs
+    tally: Array  # one TALLY
+
+
+class Others(NamedTuple):
+    """The other drivers of one day. Only a simulation has any."""
+
+    visits: Array  # VISIT, by station and then in order of arrival
+    working: Array  # (stations, slots) plugs
+    turned_away: Array  # (stations, slots) drivers
+    usual_load: Array  # (stations, slots) the same on every day
+
+
+@kernel
+def _usual_loads(sites: Array, slots: int) -> Array:
+    loads = np.empty((len(sites), slots))
+    for index, site in enumerate(sites):
+        for slot in range(slots):
+            loads[index, slot] = usual_load(site, slot)
+    return loads
+
+
+def others_of(source: DaySource, split: str, day: int) -> Others:
+    """Those who join a queue on that day without the fleet, and their stays."""
+    visits, counts = [np.zeros(0, VISIT)], source.new_counts()
+    if source.city is None:
+        plugs = np.round(1 / source.world.stations["per_plug"]).astype(np.int32)[:, None].copy()
+        return Others(visits[0], plugs, np.zeros_like(plugs), np.zeros(plugs.shape))
+    stream = source.stream(split, day, TRAFFIC)
+    for station, own in enumerate(counts):
+        queue = simulate_station(stream, source.city, station, own)
+        visits.append(drivers := np.zeros(len(queue.stay_min), VISIT))
+        drivers["vehicle"], drivers["station"] = OTHER, station
+        drivers["arrive_min"], drivers["stay_min"] = queue.arrive_min, queue.stay_min
+    loads = _usual_loads(source.city.sites, source.slots)
+    return Others(np.concatenate(visits), counts["working"].copy(), counts["turned_away"].copy(), loads)
+
+
+def new_fleet(trips: Array, others: Others) -> Fleet:
+    """Before the first turn."""
+    lines, tally = np.zeros(len(others.working), LINE), np.zeros(1, TALLY)
+    bounds = np.searchsorted(others.visits["station"], np.arange(len(lines) + 1))
+    lines["last"], lines["next_other"], lines["stop_other"] = -1, bounds[:-1], bounds[1:]
+    tally["now_min"], tally["remaining"], tally["visits"] = trips["clock_min"].min(), len(trips), len(others.visits)
+    order = np.argsort(trips["clock_min"], kind="stable")
+    return with_room(Fleet(trips, order, others.visits, lines, others.working, tally), 3 * len(trips))
+
+
+def with_room(fleet: Fleet, visits: int) -> Fleet:
+    """The same fleet, with room for so many more visits."""
+    used = fleet.tally["visits"].item()
+    return fleet._replace(visits=np.concatenate([fleet.visits[:used], np.zeros(visits, VISIT)]))
+
+
+def copied(parts: Any) -> Any:
+    """A named tuple with arrays of its own."""
+    return type(parts)(*(part.copy() if isinstance(part, np.ndarray) else part for part in parts))

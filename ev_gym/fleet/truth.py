@@ -1,0 +1,104 @@
+"""A fleet's day as it truly went, or would go. Only `hindsight`, and scoring, are handed this."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ev_gym.envs.batch import reset_needed
+from ev_gym.envs.finding import batch_of
+from ev_gym.envs.truth import Truth
+from ev_gym.episode.trip import UNDER_WAY
+from ev_gym.errors import ScenarioError, whole
+from ev_gym.fleet.batch import FleetBatch
+from ev_gym.fleet.events import admit_others, next_turn, take_action
+from ev_gym.fleet.state import Fleet, copied, with_room
+from ev_gym.jit import Array, fixed_types, flag, kernel, no_alloc_kernel, signed
+from ev_gym.world.layout import World
+from ev_gym.world.plugs import OTHER, VISIT, Queues, serve
+from ev_gym.world.reach import ReachCache
+
+_EVERY_EV = -2
+
+
+@fixed_types
+@no_alloc_kernel
+def _play(world: World, reaches: ReachCache, times: Array, fleet: Fleet, actions: Array, next_action: Array) -> None:
+    tally = fleet.tally[0]
+    while tally.remaining:
+        if fleet.trips[tally.vehicle].ending == UNDER_WAY:
+            take_action(world, reaches, times, fleet, actions[next_action[tally.vehicle]])
+            next_action[tally.vehicle] = min(next_action[tally.vehicle] + 1, len(actions) - 1)
+        next_turn(world, fleet, flag(False))
+
+
+@fixed_types
+@kernel
+def _served_without(fleet: Fleet, left_out: int) -> Queues:
+    """The day's visits, served again without one EV's, or without _EVERY_EV's."""
+    visits, first = np.empty(fleet.tally[0].visits, VISIT), np.empty(len(fleet.lines) + 1, np.int64)
+    first[-1] = kept = len(visits)
+    for station in range(len(fleet.lines) - 1, -1, -1):
+        admit_others(fleet, station, np.inf)
+        at = fleet.lines[station].last
+        while at >= 0:
+            visit = fleet.visits[at]
+            if visit.vehicle == OTHER or (visit.vehicle != left_out and left_out != _EVERY_EV):
+                kept -= 1
+                visits[kept] = visit
+            at = visit.ahead
+        first[station] = kept
+        for at in range(kept, first[station + 1]):
+            serve(visits, at, signed(at - 1 if at > kept else -1), fleet.working[station])
+    return Queues(visits, first, fleet.working, max(left_out, 0))
+
+
+def _others_wait_min(queues: Queues) -> float:
+    visits = queues.visits[queues.first[0] :]
+    return float((visits["plug_min"] - visits["arrive_min"])[visits["vehicle"] == OTHER].sum())
+
+
+class FleetTruth:
+    """A copy of one of an environment's fleets as it now stands."""
+
+    def __init__(self, env: Any, index: int = 0) -> None:
+        batch = batch_of(env)
+        if not isinstance(batch, FleetBatch):
+            raise ScenarioError("This needs a fleet: EVGym/Fleet-v0, or vehicles= in a comparison.")
+        if not batch.ready:
+            raise reset_needed()
+        self.truth = Truth(batch)
+        self._fleet: Fleet = copied(batch.turns[whole("index", index, 0, len(batch.turns) - 1)].episode.fleet)
+        self.minutes = self.truth.minutes(self.trips["day"].item(0))
+
+    @property
+    def trips(self) -> Array:
+        """Each EV's TRIP, as it will be at its next turn."""
+        return self._fleet.trips
+
+    @property
+    def is_over(self) -> bool:
+        return not self._fleet.tally["remaining"].item()
+
+    def played(self, plans: Sequence[Array]) -> "FleetTruth":
+        """The rest of the day, if each EV takes the actions of its plan, which must end its trip."""
+        driver, after, actions = self.truth.driver, copy.copy(self), np.concatenate([*plans, [0]]).astype(np.int64)
+        after._fleet = copied(with_room(self._fleet, int(np.count_nonzero(actions >= driver.world.degree)) + 1))
+        firsts = np.cumsum([0, *map(len, plans[:-1])])
+        with driver.lock:
+            _play(driver.world, driver.reaches(0), self.minutes, after._fleet, actions, firsts)
+        return after
+
+    def queues(self, without: int | None) -> Queues:
+        """What one EV would meet, with every other car's arrivals and stays as they were. None leaves out all EVs."""
+        fleet = self._fleet if self.is_over else copied(self._fleet)  # it lets in all who are yet to come
+        return _served_without(fleet, _EVERY_EV if without is None else without)
+
+    def visits(self) -> Array:
+        """Every VISIT, by station and then in order of arrival."""
+        return self.queues(len(self.trips)).visits
+
+    def others_added_wait_min(self) -> float:
+        """How much longer the other drivers waited, in all, than on this day without the fleet."""
+        return _others_wait_min(self.queues(len(self.trips))) - _others_wait_min(self.queues(None))
