@@ -3,17 +3,19 @@
 from baselines.comparison import Comparison, Estimate
 from baselines.evaluation import evaluate
 from baselines.factory import PolicyFactory, make_policy
+from baselines.fleet.yardsticks import Yardsticks, alone_minutes, yardsticks
 from baselines.oracle import optimal_front, optimal_minutes, optimal_plan
 from baselines.planner import Planner
 from baselines.plans import Plan, plan_on
 from baselines.policy import Policy
-from baselines.registry import POLICIES
+from baselines.registry import FLEET_POLICIES, POLICIES
 from baselines.regret import RegretReward, RegretWrapper
 from baselines.search.solver import SearchBudgetError
 
 Entrant = PolicyFactory  # its released name
 
 __all__ = [
+    "FLEET_POLICIES",
     "POLICIES",
     "Comparison",
     "Entrant",
@@ -25,10 +27,13 @@ __all__ = [
     "RegretReward",
     "RegretWrapper",
     "SearchBudgetError",
+    "Yardsticks",
+    "alone_minutes",
     "evaluate",
     "make_policy",
     "optimal_front",
     "optimal_minutes",
     "optimal_plan",
     "plan_on",
+    "yardsticks",
 ]

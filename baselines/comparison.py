@@ -11,6 +11,7 @@ from baselines.scoring import gap_percent
 from ev_gym import Maps, Scenario
 from ev_gym.interface.driver import Array
 from ev_gym.interface.inputs import counted, map_numbers
+from ev_gym.interface.kernels import ARRIVED
 
 TRIP_ROW = np.dtype(
     [
@@ -20,7 +21,7 @@ TRIP_ROW = np.dtype(
         ("destination", "i8"),
         ("battery_kwh", "f8"),
         ("depart_min", "f8"),
-        ("optimal_min", "f8"),  # the least cost
+        ("optimal_min", "f8"),  # the least cost; in a fleet, were the EV alone
     ]
 )
 OUTCOME = np.dtype(
@@ -35,6 +36,36 @@ OUTCOME = np.dtype(
 )
 PRICED_OUTCOME = np.dtype([*OUTCOME.descr, ("money", "f8"), ("cost_min", "f8")])
 """On a priced scenario. The cost is `total_min` and what the money is worth, or a failure's penalty."""
+FLEET_FIELDS = (
+    ("reply_min", "f8"),  # the cost of the EV's best reply
+    ("others_wait_min", "f8"),  # what its fleet added to the other drivers' waits, over the number of its EVs
+)
+"""What an EV's outcome also has in a fleet."""
+WORST_SHARE = 0.1
+
+
+def trip_rows(starts: Array, seeds: Any, optimal_min: Array) -> Array:
+    """The TRIP_ROW of each TRIP record that is at its start."""
+    rows = np.zeros(len(starts), TRIP_ROW)
+    rows["seed"], rows["optimal_min"] = seeds, optimal_min
+    for name in ("day", "origin", "destination", "battery_kwh", "depart_min"):
+        rows[name] = starts[name]
+    return rows
+
+
+def outcomes_of(trips: Array, cost_min: Array, is_priced: bool, more: Sequence[tuple[str, str]] = ()) -> Array:
+    """The OUTCOME of each TRIP record that has ended, with room for `more` fields."""
+    outcomes = np.zeros(len(trips), [*(PRICED_OUTCOME if is_priced else OUTCOME).descr, *more])
+    for name in ("drive_min", "wait_min", "charge_min", "steps"):
+        outcomes[name] = trips[name]
+    outcomes["success"], elapsed_min = (
+        trips["ending"] == ARRIVED,
+        trips["drive_min"] + trips["wait_min"] + trips["charge_min"],
+    )
+    outcomes["total_min"] = np.where(outcomes["success"], elapsed_min, cost_min)
+    if is_priced:
+        outcomes["money"], outcomes["cost_min"] = trips["money"], cost_min
+    return outcomes
 
 
 class Estimate(NamedTuple):
@@ -73,7 +104,10 @@ def estimate(values: Array, days: Array) -> Estimate:
 
 @dataclass(eq=False)
 class Comparison:
-    """One TRIP_ROW per trip and, by policy, its OUTCOME and actions on each and the seconds that it spent deciding."""
+    """One TRIP_ROW per trip and, by policy, its OUTCOME and actions on each and the seconds that it spent deciding.
+
+    A fleet has a row for each of its EVs, in their order.
+    """
 
     scenario: Any  # a Scenario, or Maps
     settings: dict[str, Any]  # the keywords of the environment
@@ -86,7 +120,7 @@ class Comparison:
     def join(cls, parts: Sequence["Comparison"]) -> "Comparison":
         """All the trips of `parts`, in the order of their seeds."""
         trips = np.concatenate([part.trips for part in parts])
-        order = trips["seed"].argsort()
+        order = trips["seed"].argsort(kind="stable")
         whole = cls(parts[0].scenario, parts[0].settings, trips[order])
         for name in parts[0].outcomes:
             routes = [route for part in parts for route in part.routes[name]]
@@ -107,7 +141,12 @@ class Comparison:
     @property
     def is_priced(self) -> bool:
         """Whether there is money to show."""
-        return any(each.dtype == PRICED_OUTCOME for each in self.outcomes.values())
+        return any("money" in (each.dtype.names or ()) for each in self.outcomes.values())
+
+    @property
+    def vehicles(self) -> int | None:
+        """The size of each fleet, or None where the trips are lone ones."""
+        return self.settings.get("vehicles")
 
     @property
     def unit(self) -> str:
@@ -141,7 +180,36 @@ class Comparison:
 
     def estimate(self, values: Array) -> Estimate:
         """The mean and interval of one value per trip."""
-        return estimate(values, self.maps if self.unit == "maps" else (self.maps << 32) + self.trips["day"])
+        units = self.maps if self.unit == "maps" else (self.maps << 32) + self.trips["day"]
+        if self.vehicles:  # the EVs of a fleet are never independent
+            return estimate(values.reshape(-1, self.vehicles).mean(axis=1), units[:: self.vehicles])
+        return estimate(values, units)
+
+    def worst_off_min(self, name: str, share: float = WORST_SHARE) -> Estimate:
+        """The mean regret of each fleet's worst-off EVs: that `share` of them, and at least one."""
+        vehicles = self.vehicles or 1
+        worst_min = np.sort(self.regret_min(name).reshape(-1, vehicles))[:, -max(round(share * vehicles), 1) :]
+        return self.estimate(worst_min.mean(axis=1).repeat(vehicles))
+
+    def removed_percent(self, name: str, reference: str = "backtracking") -> Estimate:
+        """How much of what separates `reference` from the optimum, or from a fleet's bound, `name` removes."""
+        saved_min, room_min = self.cost_min(reference) - self.cost_min(name), self.regret_min(reference)
+        mean_room_min = max(float(room_min.mean()), 1e-6)
+        share = saved_min.mean() / mean_room_min
+        return self.estimate(100 * (share + (saved_min - share * room_min) / mean_room_min))  # the delta method
+
+    def _fleet_means(self, name: str, reference: str) -> dict[str, Estimate]:
+        outcome = self.outcomes[name]
+        means = {
+            "bound_min": self.estimate(self.trips["optimal_min"]),
+            "reply_regret_min": self.estimate(self.cost_min(name) - outcome["reply_min"]),
+            "worst_tenth_min": self.worst_off_min(name),
+            "worst_min": self.worst_off_min(name, 0.0),
+            "others_wait_min": self.estimate(outcome["others_wait_min"]),
+        }
+        if reference in self.outcomes and name != reference:
+            means["removed_percent"] = self.removed_percent(name, reference)
+        return means
 
     def difference(self, name: str, other: str) -> Estimate:
         """`name`'s gap minus `other`'s, in points, trip by trip. Below zero, `name` is the better."""
@@ -160,6 +228,8 @@ class Comparison:
                 means |= {key: self.estimate(outcome[key]) for key in ("money", "cost_min")}
             if reference in self.outcomes and name != reference:
                 means[f"gap_minus_{reference}"] = self.difference(name, reference)
+            if self.vehicles:
+                means |= self._fleet_means(name, reference)
             row: dict[str, Any] = {}
             for key, value in means.items():
                 row[key], row[f"{key}_ci"] = value.mean, [value.low, value.high]

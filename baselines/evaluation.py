@@ -7,22 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from baselines.comparison import OUTCOME, PRICED_OUTCOME, TRIP_ROW, Comparison
+from baselines.comparison import Comparison, outcomes_of, trip_rows
 from baselines.factory import PolicyFactory, PolicyLike
+from baselines.fleet.evaluation import run_fleets, split_fleets
 from baselines.models import is_model
 from baselines.oracle import optimal_minutes
 from baselines.policy import Policy
 from ev_gym import EVEnv, Maps, Scenario, ScenarioError
 from ev_gym.interface.driver import Array, ObservationName, keys_of
 from ev_gym.interface.inputs import map_numbers, one_of, whole
-from ev_gym.interface.kernels import ARRIVED, UNDER_WAY
+from ev_gym.interface.kernels import UNDER_WAY
 from ev_gym.interface.running import (
+    FLEET_KEYWORDS,
     SETTINGS,
     ScenarioLike,
     TripBatch,
     TripsLike,
+    checked_vehicles,
     days_at_once,
     load_maps,
+    load_one,
+    new_batch,
     seeded_batch,
     with_trips,
 )
@@ -41,6 +46,8 @@ def trip_seeds(episodes: int, seed: int) -> range:
 def split_trips(scenario: Scenario | Maps, episodes: int, seed: int, **settings: Any) -> list[list[int]]:
     """The `reset` seeds of the trips, in batches that share few maps and few days."""
     seeds = trip_seeds(episodes, seed)
+    if settings.get("vehicles") is not None:
+        return split_fleets(load_one(scenario, "A fleet"), seeds, checked_vehicles(settings["vehicles"]))
     if isinstance(scenario, Scenario):
         return _split_by_day(scenario, seeds, **settings)
     split, seeds_of = settings.get("split", "train"), defaultdict(list)
@@ -72,15 +79,7 @@ def _split_by_day(scenario: Scenario, seeds: Sequence[int], **settings: Any) -> 
 
 
 def _outcomes(batch: TripBatch) -> Array:
-    trips, is_priced = batch.trips, batch.is_priced
-    outcomes = np.zeros(len(trips), PRICED_OUTCOME if is_priced else OUTCOME)
-    outcomes["success"], cost_min = trips["ending"] == ARRIVED, Truth(batch).costs_min(trips)
-    outcomes["total_min"] = np.where(outcomes["success"], batch.results()["elapsed_min"], cost_min)
-    for field in ("drive_min", "wait_min", "charge_min", "steps"):
-        outcomes[field] = trips[field]
-    if is_priced:
-        outcomes["money"], outcomes["cost_min"] = trips["money"], cost_min
-    return outcomes
+    return outcomes_of(batch.trips, Truth(batch).costs_min(batch.trips), batch.is_priced)
 
 
 def _drive_together(batch: TripBatch, policy: Policy) -> tuple[Array, list[list[int]], float]:
@@ -117,12 +116,10 @@ def run_trips(
     scenario: Scenario | Maps, factories: Mapping[str, PolicyFactory], seeds: Sequence[int], **settings: Any
 ) -> Comparison:
     """Every policy on one batch of trips. `settings` are keywords of the environment."""
+    if settings.get("vehicles") is not None:
+        return run_fleets(load_one(scenario, "A fleet"), factories, seeds, **settings)
     first = seeded_batch(scenario, seeds, observation=["position"], **settings)
-    trips = np.zeros(len(seeds), TRIP_ROW)
-    trips["seed"], trips["optimal_min"] = seeds, optimal_minutes(first)
-    for field in ("day", "origin", "destination", "battery_kwh", "depart_min"):
-        trips[field] = first.trips[field]
-    result = Comparison(scenario, dict(settings), trips)
+    result = Comparison(scenario, dict(settings), trip_rows(first.trips, seeds, optimal_minutes(first)))
     for name, factory in factories.items():
         if factory.batched:
             batch = seeded_batch(scenario, seeds, observation=factory.observation, **settings)
@@ -144,6 +141,7 @@ def evaluate(
     progress: Callable[[int], object] | None = None,
     observation: ObservationName | None = None,
     trips: TripsLike | None = None,
+    vehicles: int | None = None,
     **settings: Any,
 ) -> Comparison:
     """Compare policies on the same trips.
@@ -151,18 +149,20 @@ def evaluate(
     `policies` lists names, or maps a label to a name, a Stable-Baselines3 model, a `Policy` subclass or any
     `policy(obs)`. A function gets `observation`, by default the full one, and has its `reset()`, if any, called before
     each trip. `trips` and `settings` are keywords of the environment. `progress` is told of each number of trips that
-    finish.
+    finish. With `vehicles`, each episode is a fleet of so many EVs.
     """
     scenario, settings = with_trips(load_maps(scenario), trips), {"split": split, **settings}
+    if vehicles is not None:
+        settings["vehicles"] = vehicles
     for keyword in settings:
-        one_of("keyword", keyword, ("observation", "trips", *SETTINGS))
+        one_of("keyword", keyword, ("observation", "trips", "vehicles", *SETTINGS, *FLEET_KEYWORDS * bool(vehicles)))
     if observation is not None:
         keys_of(observation)
     if isinstance(policies, str):
         policies = policies.split(",")
     labelled = policies if isinstance(policies, Mapping) else _by_name(policies)
     factories = {name: PolicyFactory.of(policy, observation) for name, policy in labelled.items()}
-    keep = TripBatch(scenario, observation=["position"], **settings)  # the cache lives as long as a batch uses it
+    keep = new_batch(scenario, observation=["position"], **settings)  # the cache lives as long as a batch uses it
     parts = []
     for seeds in split_trips(scenario, episodes, seed, **settings):
         parts.append(run_trips(keep.scenario, factories, seeds, **settings))

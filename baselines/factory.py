@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from baselines.fleet.each import PolicyPerVehicle
 from baselines.models import ModelPolicy, is_model, likely_observation, warn_if_unnormalised
 from baselines.policy import Policy, PolicyPerEnv
-from baselines.registry import POLICIES
+from baselines.registry import planners
 from ev_gym import ScenarioError
-from ev_gym.interface.driver import ObservationName, parts_of
+from ev_gym.interface.driver import ObservationName, is_fleet, parts_of
 from ev_gym.interface.inputs import one_of
 
 
@@ -26,9 +27,9 @@ class PolicyFactory:
         if isinstance(policy, PolicyFactory):
             return policy
         if isinstance(policy, str):
-            policy = POLICIES[one_of("policy", policy, POLICIES)]
+            policy = planners()[one_of("policy", policy, planners())]
         if isinstance(policy, type) and issubclass(policy, Policy):
-            shown = observation if observation and policy not in POLICIES.values() else policy.observation
+            shown = observation if observation and policy not in planners().values() else policy.observation
             return cls(policy, shown, batched=True)
         if isinstance(policy, Policy | PolicyPerEnv):
             raise ScenarioError("A Policy is bound to its own environment. Pass its name or its class instead.")
@@ -50,9 +51,14 @@ class PolicyFactory:
     def bound_to(self, env: Any, seed: int | None = None) -> Any:
         """The policy for `env`, which may also be a `SyncVectorEnv` or a `DummyVecEnv`."""
         parts = parts_of(env) if self.batched else None
-        if parts is None:
-            return self.make(env, seed)
-        return PolicyPerEnv([self.make(part, None if seed is None else seed + at) for at, part in enumerate(parts)])
+        if parts is not None:
+            seeds = [None if seed is None else seed + at for at in range(len(parts))]
+            return PolicyPerEnv(list(map(self.bound_to, parts, seeds)))
+        policy = self.make(env, seed)
+        is_shared = getattr(policy, "drives_fleet", False) or type(policy) in planners().values()
+        if is_fleet(env) and not is_shared and (self.batched or not hasattr(env, "num_envs")):
+            return PolicyPerVehicle(env, self.make, seed, policy)
+        return policy
 
 
 PolicyLike = str | PolicyFactory | type[Policy] | Callable[[Any], Any] | Any

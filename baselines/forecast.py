@@ -40,12 +40,14 @@ class Forecast(Planner):
         problems["start_min"] = start_min + slots_done * SLOT_MIN
         return problems, self.forecaster.outlook(self.window_min(obs, indices), slots_done, self.sights(obs, indices))
 
-    def act(self, obs: Batch, indices: Array) -> Array:
+    def belief(self, obs: Batch, indices: Array) -> tuple[Array, Array]:
+        """Each trip's PROBLEM, and the minutes to plan it on, (trips, rows, slots)."""
         if self.forecaster is None:
-            return self.solve(
-                LABEL_SETTING, obs, self.problems(obs, indices), self.newest_min(obs, indices)[:, :, None]
-            )
+            return self.problems(obs, indices), self.newest_min(obs, indices)[:, :, None]
         problems, (times, out, repair_min, _) = self.outlook(obs, indices)
         if self.forecaster.outages:
             times[:, self.forecaster.roads :] += out * repair_min[:, None]
-        return self.solve(LABEL_SETTING, obs, problems, times)
+        return problems, times
+
+    def act(self, obs: Batch, indices: Array) -> Array:
+        return self.solve(LABEL_SETTING, obs, *self.belief(obs, indices))

@@ -27,7 +27,7 @@ def likely_observation(model: Any) -> ObservationName:
     named = (
         name
         for name in ("compact", "full", "raw")
-        if set(space) - set((MARKS + EXTRAS) * (name != "compact")) <= set(OBSERVATIONS[name])
+        if set(space) - {*(MARKS + EXTRAS) * (name != "compact"), "announced"} <= set(OBSERVATIONS[name])
     )
     return next(named, None) or [key for key in space if key in KEYS] or "full"
 
@@ -49,6 +49,8 @@ def _size(space: spaces.Space) -> Any:
 class ModelPolicy(Policy):
     """Drives as the model's own deterministic `predict` does, with its masks, its memory and its `VecNormalize`."""
 
+    drives_fleet = True
+
     def __init__(self, env: Any, model: Any, name: str = "") -> None:
         super().__init__(env)
         self.model, self._name = model, name or f"The {type(model).__name__} model"
@@ -56,7 +58,7 @@ class ModelPolicy(Policy):
         self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
         self.reads_units = self._normaliser is not None and self._normaliser.norm_obs  # or it would be done twice
         self._flat = not isinstance(model.observation_space, spaces.Dict)  # trained behind FlattenObservation
-        self._memory: dict[int, list[Array]] = {}
+        self._memory: dict[tuple[int, int], list[Array]] = {}
         if (actions := int(model.action_space.n)) != self.driver.action_count:
             raise self._misfit("actions", actions, self.driver.action_count)
         own = model.observation_space
@@ -107,14 +109,18 @@ class ModelPolicy(Policy):
         masks = {"action_masks": obs["action_mask"].astype(bool)} if self._masked else {}
         actions, memory = self.model.predict(seen, deterministic=True, **self._recall(obs, indices), **masks)
         if memory is not None:
-            self._memory |= {index: [part[:, row] for part in memory] for row, index in enumerate(indices.tolist())}
+            self._memory |= {ev: [part[:, row] for part in memory] for row, ev in enumerate(self._evs(indices))}
         return actions
+
+    def _evs(self, indices: Array) -> list[tuple[int, int]]:
+        """Each EV's environment, and its number in any fleet."""
+        return list(zip(indices.tolist(), self.driver.whose_turns(indices).tolist(), strict=True))
 
     def _recall(self, obs: Batch, indices: Array) -> dict[str, Any]:
         """The keywords that give a recurrent model its memory of these trips."""
         if not self._memory:
             return {}
         blank = [np.zeros_like(part) for part in next(iter(self._memory.values()))]
-        parts = zip(*(self._memory.get(index, blank) for index in indices.tolist()), strict=True)
+        parts = zip(*(self._memory.get(ev, blank) for ev in self._evs(indices)), strict=True)
         starting = self.with_keys(obs, indices, "vehicle")["vehicle"][:, _STEPS_USED] == 0
         return {"state": tuple(np.stack(part, axis=1) for part in parts), "episode_start": starting}

@@ -79,6 +79,7 @@ class Planner(Policy):
             whole_min = problems["clock_min"].round()
             np.copyto(problems["clock_min"], whole_min, where=np.abs(problems["clock_min"] - whole_min) < 1e-4)
         problems["times"], problems["cache_place"] = np.arange(len(indices)), self.driver.cache_places(indices)
+        problems["trip"] = indices
         return problems
 
     def solve(self, method: int, obs: Batch, problems: Array, times: Array, budget: int = BUDGET) -> Array:
@@ -90,8 +91,7 @@ class Planner(Policy):
 
     def allowed(self, obs: Batch, problems: Array, times: Array) -> Array:
         """The masks, once they and the believed `times` are found fit for a kernel."""
-        driver = self.driver
-        indices = problems["cache_place"] - driver.cache_places(np.zeros(1, np.int64))
+        driver, indices = self.driver, problems["trip"]
         allowed = np.array(self.with_keys(obs, indices, "action_mask")["action_mask"], np.int8)
         sizes = (len(problems), driver.action_count, len(problems), len(driver.world.worst_min))
         if (*allowed.shape, *times.shape[:-1]) != sizes:

@@ -26,6 +26,9 @@ class Policy(OldPolicyNames):
     per_map = False
     """Whether it reads its driver's map. Where there are many, one is then made for each, and sees no padding."""
 
+    drives_fleet = False
+    """Whether one of it may decide for all the EVs of a fleet. If not, `make_policy` gives each EV its own."""
+
     _stacked = False
 
     def __new__(cls, *args: Any, **keywords: Any) -> Any:

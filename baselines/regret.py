@@ -7,7 +7,8 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from baselines.scoring import StepRegret, regret_info
-from ev_gym.interface.driver import Array
+from ev_gym import ScenarioError
+from ev_gym.interface.driver import Array, is_fleet, parts_of
 from ev_gym.interface.truth import Truth, batches_of
 
 
@@ -52,6 +53,11 @@ class _OnEither(gym.Wrapper, gym.utils.RecordConstructorArgs):
     _on_vector: ClassVar[type[_OnVector]]
 
     def __new__(cls, env: Any = None, *_: Any, **__: Any) -> Any:
+        if any(map(is_fleet, parts_of(env) or [env])):
+            raise ScenarioError(
+                f"{cls.__name__} is for a lone EV. In a fleet, regret is known once the day is over: call "
+                "baselines.yardsticks(env) then."
+            )
         if not isinstance(env, VectorEnv):
             return super().__new__(cls)
         if "_on_vector" not in vars(cls):

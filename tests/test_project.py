@@ -41,7 +41,9 @@ def within(module, *packages):
     return any(f"{module}.".startswith(f"{package}.") for package in packages)
 
 
-STAGES = [f"ev_gym.{name}" for name in ("world", "sensing", "scenarios", "days", "episode", "observation", "envs")]
+STAGES = [
+    f"ev_gym.{name}" for name in ("world", "sensing", "scenarios", "days", "episode", "observation", "envs", "fleet")
+]
 
 
 @pytest.mark.parametrize(
@@ -71,10 +73,13 @@ def test_baselines_and_training_use_only_the_stated_interface():
 def test_only_the_oracle_and_scoring_are_handed_the_truth():
     ways = ("ev_gym.interface.truth", "ev_gym.interface.running", "ev_gym.interface.pictures")
     handed = {module for module in MODULES if within(module, "baselines") and imports(module) & set(ways)}
-    assert handed == {f"baselines.{name}" for name in ("oracle", "regret", "scoring", "evaluation")}
+    of_fleets = ("fleet.hindsight", "fleet.yardsticks", "fleet.evaluation")
+    assert handed == {f"baselines.{name}" for name in ("oracle", "regret", "scoring", "evaluation", *of_fleets)}
     for module, path in MODULES.items():
         if within(module, "baselines", "training.agents"):
-            assert not re.search(r"\._batch|\.fleet|import .*true_minutes", path.read_text(encoding="utf-8")), module
+            assert not re.search(
+                r"\._batch|(?<!baselines)\.fleet|import .*true_minutes", path.read_text(encoding="utf-8")
+            ), module
 
 
 def test_the_tests_folders_mirror_the_packages():

@@ -8,7 +8,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from baselines import POLICIES, PolicyFactory
+from baselines import PolicyFactory
+from baselines.registry import planners
 from ev_gym import ScenarioError
 from ev_gym.interface.driver import ObservationName
 from ev_gym.interface.inputs import suggest
@@ -31,7 +32,7 @@ def agent_path(spec: str) -> Path:
 
 def policy_factory(spec: str, observation: ObservationName | None = None) -> PolicyFactory:
     """The policy that `spec` names, ready for `baselines.evaluate`. `observation` is for a function or a `.zip`."""
-    if spec in POLICIES:
+    if spec in planners():
         return PolicyFactory.of(spec)
     path = agent_path(spec)
     if path.exists():
@@ -46,7 +47,7 @@ def policy_factory(spec: str, observation: ObservationName | None = None) -> Pol
     module, colon, name = spec.rpartition(":")
     if colon and module and all(part.isidentifier() for part in name.split(".")):
         return _callable_factory(spec, module, name, observation)
-    hint = suggest(spec, [*POLICIES, *SHIPPED])
+    hint = suggest(spec, [*planners(), *SHIPPED])
     raise ScenarioError(f"The policy {spec!r} is not a planner, a file or module:callable. {hint}")
 
 

@@ -40,6 +40,7 @@ PROBLEM = record(
         ("destination", "i8"),
         ("last_stop", "i8"),
         ("cache_place", "i8"),
+        ("trip", "i8"),  # its index in the environment, for a planner
         ("total_min", "f8"),  # from here on, the answer
         ("money", "f8"),
         ("cost_min", "f8"),

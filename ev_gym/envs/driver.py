@@ -139,8 +139,8 @@ class Driver:
         return self._batch.vehicles
 
     def whose_turns(self, indices: Array) -> Array:
-        """The number of each EV within its fleet."""
-        return self._batch.results()["vehicle"][indices]
+        """The number of each EV within its fleet: 0, for a lone one."""
+        return self._batch.results()["vehicle"][indices] if self.vehicles else np.zeros_like(indices)
 
     def announce(self, indices: Array, stops: Array) -> None:
         """Tell each EV's fleet of the stops that it means to make after its next action: rows of `INTENTION`s."""

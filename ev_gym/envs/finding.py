@@ -32,6 +32,12 @@ def has_many_maps(env: Any) -> bool:
     return batch is not None and isinstance(batch.scenario, Maps)
 
 
+def is_fleet(env: Any) -> bool:
+    """Whether this is one of our environments, and its EVs share the plugs."""
+    batch = _own_batch(env)
+    return batch is not None and batch.vehicles is not None
+
+
 def batch_of(env: Any) -> TripBatch:
     """The batch inside one of our environments, single, vector or `VecEnv`, however it is wrapped."""
     if batch := _own_batch(env):

@@ -1,7 +1,7 @@
 """Trips drawn as `reset` draws them, without simulating their days."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,13 +13,15 @@ from ev_gym.scenarios.maps import Maps
 from ev_gym.scenarios.scenario import Scenario
 from ev_gym.world.rules import TOLERANCE_KWH
 
+Batch = TypeVar("Batch", bound=TripBatch)
+
 
 def seeded_batch(scenario: Scenario | Maps, seeds: Sequence[int], **keywords: Any) -> TripBatch:
     """The trip that `reset` starts with each seed. Nothing is simulated until they are observed or stepped."""
     return seeded(TripBatch(scenario, len(seeds), **keywords), seeds)
 
 
-def seeded(batch: TripBatch, seeds: Sequence[int]) -> TripBatch:
+def seeded(batch: Batch, seeds: Sequence[int]) -> Batch:
     """`batch`, reset with a seed for each of its environments."""
     batch.streams = np.array([stream_of(seed) for seed in seeds], np.uint64)
     batch.reset()

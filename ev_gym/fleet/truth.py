@@ -28,7 +28,8 @@ def _play(world: World, reaches: ReachCache, times: Array, fleet: Fleet, actions
     tally = fleet.tally[0]
     while tally.remaining:
         if fleet.trips[tally.vehicle].ending == UNDER_WAY:
-            take_action(world, reaches, times, fleet, actions[next_action[tally.vehicle]])
+            has_room = tally.visits < len(fleet.visits)  # unless a plan fell short of its trip
+            take_action(world, reaches, times, fleet, actions[next_action[tally.vehicle]] * has_room)
             next_action[tally.vehicle] = min(next_action[tally.vehicle] + 1, len(actions) - 1)
         next_turn(world, fleet, flag(False))
 

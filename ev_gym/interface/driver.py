@@ -2,7 +2,7 @@
 
 from ev_gym.days.tables import LARGEST
 from ev_gym.envs.driver import Driver, History
-from ev_gym.envs.finding import has_many_maps, parts_of, trip_at
+from ev_gym.envs.finding import has_many_maps, is_fleet, parts_of, trip_at
 from ev_gym.fleet.board import INTENTION, MOST_STOPS
 from ev_gym.jit import Array
 from ev_gym.legacy.names import OldPolicyNames
@@ -41,6 +41,7 @@ __all__ = [
     "OldPolicyNames",
     "believed_wait",
     "has_many_maps",
+    "is_fleet",
     "keys_of",
     "parts_of",
     "trip_at",

@@ -89,7 +89,7 @@ def as_tensors(obs: Batch) -> dict[str, Tensor]:
 class Agent(Policy):
     """Takes the action that a network scores highest. It sees only the observation."""
 
-    reads_units = True
+    reads_units = drives_fleet = True
     _looked_up: Sequence[str] = ()
 
     def __init__(self, env: Any, network: Network) -> None:

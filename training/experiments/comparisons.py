@@ -13,7 +13,7 @@ import numpy as np
 from baselines import Comparison, PolicyFactory
 from baselines.evaluation import run_trips, split_trips
 from ev_gym import Maps, Scenario, ScenarioError
-from ev_gym.interface.running import ScenarioLike, Settings, TripBatch, load_maps
+from ev_gym.interface.running import FLEET_KEYWORDS, ScenarioLike, Settings, TripBatch, load_maps, new_batch
 from training.experiments.packing import PackedPolicy
 from training.experiments.pieces import Piece, Shelf, key_of
 from training.experiments.tasks import ExperimentError, Task, explain
@@ -73,7 +73,14 @@ class _Bench:
 @functools.lru_cache(maxsize=1)
 def _set_up(bench: _Bench) -> tuple[TripBatch, dict[str, tuple[PolicyFactory, Path]]]:
     """What a process keeps between batches: the loaded policies, and a batch, which holds on to the day cache."""
-    return TripBatch(bench.scenario, observation="compact", **bench.settings), {}
+    return new_batch(bench.scenario, observation="compact", **bench.settings), {}
+
+
+def checked_settings(scenario: Scenario | Maps, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of the environment, with the scenario's defaults filled in."""
+    of_fleet = {key: settings[key] for key in FLEET_KEYWORDS if key in settings}
+    of_days = {key: value for key, value in settings.items() if key not in of_fleet}
+    return dataclasses.asdict(Settings.of(scenario, **of_days)) | of_fleet
 
 
 def packed_policies(specs: Iterable[str]) -> dict[str, PackedPolicy]:
@@ -110,7 +117,7 @@ def run_matches(
     gaps: list[tuple[dict[str, Piece], dict[str, str], int]] = []  # by task: the batch to fill, its keys and its size
     for match in matches:
         bench, digests = benches[match.scenario], {label: each.digest for label, each in match.policies.items()}
-        checked = dataclasses.asdict(Settings.of(match.scenario, **settings))
+        checked = checked_settings(match.scenario, settings)
         world = match.scenario.fingerprint, settings if isinstance(match.scenario, Maps) else checked
         results.append([])
         for seeds in split_trips(match.scenario, match.episodes, match.seed, **settings):
@@ -148,8 +155,10 @@ def compare(
     keep: Path | None = None,
     progress: Progress | None = None,
     split: str = "test",
+    vehicles: int | None = None,
     **settings: Any,
 ) -> Comparison:
     """What `baselines.evaluate` gives, for any policy that `ev-gym compare` takes, on `workers`."""
     match = Match(load_maps(scenario), packed_policies(policies), episodes, seed)
+    settings |= {} if vehicles is None else {"vehicles": vehicles}
     return run_matches([match], {"split": split, **settings}, workers, keep, progress)[0]

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 
-from baselines import POLICIES, PolicyFactory
+from baselines import PolicyFactory
+from baselines.registry import planners
 from ev_gym import ScenarioError
 from training.experiments.tasks import explain
 from training.loading import agent_path, policy_factory
@@ -85,7 +86,7 @@ class PackedPolicy:
     def of(cls, spec: str) -> "PackedPolicy":
         """The policy that `spec` names. It is loaded once, so that a mistake shows before any work."""
         folder, path = Path.cwd(), agent_path(spec)
-        if spec in POLICIES:
+        if spec in planners():
             return cls(spec, folder, {})
         if path.exists():
             policy_factory(spec)

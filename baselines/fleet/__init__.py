@@ -1,0 +1,1 @@
+"""Policies and yardsticks for EVs that share the plugs."""

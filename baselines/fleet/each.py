@@ -1,0 +1,50 @@
+"""A single EV's policy, used by each EV of a fleet for itself."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from baselines.policy import Batch, Policy
+from ev_gym.interface.driver import Array
+
+
+class PolicyPerVehicle(Policy):
+    """Each EV gets a policy of its own, so that none has another's memory. `make(env, seed)` gives one of them."""
+
+    drives_fleet = True
+
+    def __init__(self, env: Any, make: Callable[[Any, Any], Any], seed: int | None, first: Any) -> None:
+        super().__init__(env)
+        self.observation = getattr(first, "observation", self.observation)
+        self._env, self._make, self._seed, self._policies = env, make, seed, {0: first}
+
+    def _of(self, vehicle: int) -> Any:
+        if vehicle not in self._policies:
+            seed = (
+                None if self._seed is None else int(np.random.SeedSequence([self._seed, vehicle]).generate_state(1)[0])
+            )
+            policy = self._make(self._env, seed)
+            if policy is self._policies[0] and hasattr(policy, "reset"):  # one object was given, and it remembers
+                policy = copy.deepcopy(policy, {id(self._env): self._env})
+                policy.reset()
+            self._policies[vehicle] = policy
+        return self._policies[vehicle]
+
+    def reset(self) -> None:
+        for policy in self._policies.values():
+            if hasattr(policy, "reset"):
+                policy.reset()
+
+    def act(self, obs: Batch, indices: Array) -> Array:
+        vehicles, actions = self.driver.whose_turns(indices), np.zeros(len(indices), np.int64)
+        for vehicle in np.unique(vehicles).tolist():
+            rows = np.flatnonzero(vehicles == vehicle)
+            actions[rows] = self._of(vehicle).act({key: value[rows] for key, value in obs.items()}, indices[rows])
+        return actions
+
+    def __call__(self, obs: Any) -> Any:
+        if len(self.driver.trips) > 1:
+            return super().__call__(obs)
+        return self._of(self.driver.whose_turns(np.zeros(1, np.int64)).item())(obs)

@@ -1,0 +1,123 @@
+"""The best known plans for a whole fleet, found by local search on the true day."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.fleet.yardsticks import solve_among
+from baselines.policy import Batch, Policy
+from baselines.search.solver import last_route
+from ev_gym import ScenarioError
+from ev_gym.interface.driver import Array
+from ev_gym.interface.inputs import whole
+from ev_gym.interface.kernels import UNDER_WAY, Queues
+from ev_gym.interface.truth import FleetTruth
+
+TRIES = 2400
+"""Changes of one EV's plan that are tried, in each day."""
+_SELFISH_ROUNDS = 2
+_TRIES_PER_EV = 40
+
+
+class _Search:
+    """Plans for the rest of a day, and the day that they make."""
+
+    def __init__(self, now: FleetTruth) -> None:
+        self.now, self.driver, self.random = now, now.truth.driver, np.random.default_rng(0)
+        self.driving = np.flatnonzero(now.trips["ending"] == UNDER_WAY).tolist()
+        self.plans, alone = [np.zeros(0, np.int64)] * len(now.trips), now.queues(None)
+        for vehicle in self.driving:
+            self.plans[vehicle] = self._reply(vehicle, alone, now.minutes)
+        self.day = now.played(self.plans)
+        self.cost_min = self._cost_min(self.day)
+
+    def _cost_min(self, day: FleetTruth) -> float:
+        return float(day.truth.costs_min(day.trips).sum())
+
+    def _reply(self, vehicle: int, queues: Queues, minutes: Array) -> Array:
+        with self.driver.lock:
+            problems = solve_among(self.now, self.now.trips[vehicle : vehicle + 1], queues, minutes)
+            return np.array(last_route(self.driver, problems["steps"].item()), np.int64)
+
+    def _discouraged(self, vehicle: int) -> Array:
+        """The true minutes, with a longer wait at some stations: a stop also costs those who come after it."""
+        minutes, waits = self.now.minutes.copy(), slice(self.driver.world.roads, None)
+        visits = self.day.visits()
+        own = visits[visits["vehicle"] == vehicle]
+        for visit in own[self.random.random(len(own)) < 0.6]:
+            extra_min = visit["charge_min"] - visit["arrive_min"] + self.random.exponential(visit["stay_min"])
+            minutes[waits][visit["station"]] += extra_min
+        return minutes
+
+    def change(self, vehicle: int, selfish: bool, minutes: Array, slack_min: float = 0.0) -> None:
+        """Give one EV its best reply on `minutes`, if that is `selfish` or the fleet gains by it."""
+        plan = self._reply(vehicle, self.day.queues(vehicle), minutes)
+        if np.array_equal(plan, self.plans[vehicle]):
+            return
+        plans = [*self.plans[:vehicle], plan, *self.plans[vehicle + 1 :]]
+        cost_min = self._cost_min(day := self.now.played(plans))
+        if selfish or cost_min < self.cost_min + slack_min:
+            self.plans, self.day, self.cost_min = plans, day, cost_min
+
+    def best_plans(self, tries: int) -> list[Array]:
+        best = self.cost_min, self.plans
+        order = sorted(self.driving, key=self.now.trips["clock_min"].item)
+        selfish, total = _SELFISH_ROUNDS * len(order), min(tries, _TRIES_PER_EV * len(order))
+        for turn in range(selfish + total):
+            vehicle = order[turn % len(order)]
+            plain = turn < selfish or self.random.random() < 0.3
+            slack_min = SLACK * (1 - turn / (selfish + total)) * self.random.exponential()
+            self.change(vehicle, turn < selfish, self.now.minutes if plain else self._discouraged(vehicle), slack_min)
+            if self.cost_min < best[0]:
+                best = self.cost_min, self.plans
+        return best[1]
+
+
+SLACK = 0.0
+
+
+class _Followed:
+    """The plans for the TRIPs `starts`, and how far each EV is known to have followed its own."""
+
+    def __init__(self, starts: Array, plans: list[Array]) -> None:
+        self._starts, self._plans, self._taken = starts, plans, [0] * len(plans)
+
+    def holds(self, vehicle: int, trip: Any) -> bool:
+        start, plan, known = self._starts[vehicle], self._plans[vehicle], self._taken[vehicle]
+        taken = trip["steps"] - start["steps"]
+        went_on = taken == known + 1 and trip["last_action"] == plan[known]
+        return trip["number"] == start["number"] and taken < len(plan) and (taken == known or went_on)
+
+    def next_action(self, vehicle: int, trip: Any) -> int:
+        self._taken[vehicle] = trip["steps"] - self._starts[vehicle]["steps"]
+        return self._plans[vehicle][self._taken[vehicle]]
+
+
+class Hindsight(Policy):
+    """Knows the day, and improves all the plans together. It gives the best known total, which need not be the least.
+
+    It reads its environment, not the observation, and plans again if any EV has left its plan.
+    """
+
+    reads_units = drives_fleet = True
+    observation = ("vehicle",)
+
+    def __init__(self, env: Any, seed: int | None = None, tries: int = TRIES) -> None:
+        super().__init__(env)
+        if self.driver.vehicles is None:
+            raise ScenarioError(
+                "hindsight drives a fleet: add --vehicles, or use EVGym/Fleet-v0. For one EV, use oracle."
+            )
+        self._env, self._tries = env, whole("tries", tries)
+        self._followed: dict[int, _Followed] = {}
+
+    def act(self, obs: Batch, indices: Array) -> Array:
+        trips, actions = self.own_trips(obs, indices), np.zeros(len(indices), np.int64)
+        vehicles = self.driver.whose_turns(indices)
+        for row in np.flatnonzero(trips["ending"] == UNDER_WAY).tolist():
+            index, vehicle = indices.item(row), vehicles.item(row)
+            if index not in self._followed or not self._followed[index].holds(vehicle, trips[row]):
+                now = FleetTruth(self._env, index)
+                self._followed[index] = _Followed(now.trips, _Search(now).best_plans(self._tries))
+            actions[row] = self._followed[index].next_action(vehicle, trips[row])
+        return actions
