@@ -15,7 +15,7 @@ Batch = Mapping[str, Array]
 
 _CLOCK = [VEHICLE_FEATURES.index("clock_sin"), VEHICLE_FEATURES.index("clock_cos")]
 _ENERGY = LINK_FEATURES.index("energy")  # the last, and negative on a descent
-_AMOUNTS = ("choices", "matrix", "newest", "nodes", "prices", "on_site")
+_AMOUNTS = ("choices", "matrix", "newest", "nodes", "prices", "on_site", "announced", "announced_choices")
 
 
 def not_as_given(key: str) -> ScenarioError:

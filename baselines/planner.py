@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.policy import BATTERY, TIME_OF_DAY, Batch, Policy
-from baselines.search.core import PROBLEM, SOLVED
+from baselines.search.core import ALONE, PROBLEM, SOLVED, Sharing
 from baselines.search.nearest import LEAST_ROAD_MIN
 from baselines.search.solver import BUDGET, LABEL_SETTING, solve
 from ev_gym import ScenarioError
@@ -82,10 +82,12 @@ class Planner(Policy):
         problems["trip"] = indices
         return problems
 
-    def solve(self, method: int, obs: Batch, problems: Array, times: Array, budget: int = BUDGET) -> Array:
+    def solve(
+        self, method: int, obs: Batch, problems: Array, times: Array, budget: int = BUDGET, sharing: Sharing = ALONE
+    ) -> Array:
         """Solve `problems` on the believed `times`, (trips, rows, slots), and return the first actions."""
         allowed = self.allowed(obs, problems, times)
-        solve(self.driver, method, np.maximum(times, LEAST_ROAD_MIN, out=times), allowed, problems, budget)
+        solve(self.driver, method, np.maximum(times, LEAST_ROAD_MIN, out=times), allowed, problems, budget, sharing)
         planned = (problems["status"] == SOLVED) & (problems["steps"] > 0)
         return np.where(planned, problems["opening"][:, 0], allowed.argmax(axis=1))
 

@@ -15,7 +15,7 @@ from ev_gym.interface.kernels import UNDER_WAY
 from ev_gym.interface.running import FleetBatch, days_at_once, seeded
 from ev_gym.interface.truth import FleetTruth
 
-_EVS_AT_ONCE, _FLEETS_AT_ONCE = 2000, 32
+_EVS_AT_ONCE, _FLEETS_AT_ONCE = 240, 8  # few, so that a short run still has a batch for each worker
 
 Routes = list[list[int]]
 

@@ -4,76 +4,68 @@ from typing import Any
 
 import numpy as np
 
+from baselines.fleet.tolls import true_tolls
 from baselines.fleet.yardsticks import solve_among
 from baselines.policy import Batch, Policy
+from baselines.search.core import Sharing
 from baselines.search.solver import last_route
 from ev_gym import ScenarioError
 from ev_gym.interface.driver import Array
 from ev_gym.interface.inputs import whole
-from ev_gym.interface.kernels import UNDER_WAY, Queues
+from ev_gym.interface.kernels import UNDER_WAY
 from ev_gym.interface.truth import FleetTruth
 
 TRIES = 2400
-"""Changes of one EV's plan that are tried, in each day."""
-_SELFISH_ROUNDS = 2
+"""The most changes of one EV's plan that are tried for a day."""
 _TRIES_PER_EV = 40
+_FIRST_ROUNDS = 3  # in which every change is taken
+_SLACK = 0.0
+_TOLL = 1.0
 
 
 class _Search:
     """Plans for the rest of a day, and the day that they make."""
 
     def __init__(self, now: FleetTruth) -> None:
-        self.now, self.driver, self.random = now, now.truth.driver, np.random.default_rng(0)
-        self.driving = np.flatnonzero(now.trips["ending"] == UNDER_WAY).tolist()
-        self.plans, alone = [np.zeros(0, np.int64)] * len(now.trips), now.queues(None)
-        for vehicle in self.driving:
-            self.plans[vehicle] = self._reply(vehicle, alone, now.minutes)
+        self.now, self.driver = now, now.truth.driver
+        driving = np.flatnonzero(now.trips["ending"] == UNDER_WAY).tolist()
+        self.order = sorted(driving, key=now.trips["clock_min"].item)
+        self.plans, alone = [np.zeros(0, np.int64)] * len(now.trips), Sharing(now.queues(None))
+        for vehicle in driving:
+            self.plans[vehicle] = self._reply(vehicle, alone)
         self.day = now.played(self.plans)
         self.cost_min = self._cost_min(self.day)
 
     def _cost_min(self, day: FleetTruth) -> float:
         return float(day.truth.costs_min(day.trips).sum())
 
-    def _reply(self, vehicle: int, queues: Queues, minutes: Array) -> Array:
+    def _reply(self, vehicle: int, sharing: Sharing) -> Array:
         with self.driver.lock:
-            problems = solve_among(self.now, self.now.trips[vehicle : vehicle + 1], queues, minutes)
+            problems = solve_among(self.now, self.now.trips[vehicle : vehicle + 1], sharing)
             return np.array(last_route(self.driver, problems["steps"].item()), np.int64)
 
-    def _discouraged(self, vehicle: int) -> Array:
-        """The true minutes, with a longer wait at some stations: a stop also costs those who come after it."""
-        minutes, waits = self.now.minutes.copy(), slice(self.driver.world.roads, None)
-        visits = self.day.visits()
-        own = visits[visits["vehicle"] == vehicle]
-        for visit in own[self.random.random(len(own)) < 0.6]:
-            extra_min = visit["charge_min"] - visit["arrive_min"] + self.random.exponential(visit["stay_min"])
-            minutes[waits][visit["station"]] += extra_min
-        return minutes
-
-    def change(self, vehicle: int, selfish: bool, minutes: Array, slack_min: float = 0.0) -> None:
-        """Give one EV its best reply on `minutes`, if that is `selfish` or the fleet gains by it."""
-        plan = self._reply(vehicle, self.day.queues(vehicle), minutes)
-        if np.array_equal(plan, self.plans[vehicle]):
-            return
-        plans = [*self.plans[:vehicle], plan, *self.plans[vehicle + 1 :]]
-        cost_min = self._cost_min(day := self.now.played(plans))
-        if selfish or cost_min < self.cost_min + slack_min:
-            self.plans, self.day, self.cost_min = plans, day, cost_min
+    def _change(self, vehicle: int, weights: Array, slack_min: float) -> None:
+        """Give one EV its best reply, with so much weight on each station's tolls, unless the fleet loses more than
+        `slack_min` by it."""
+        queues = self.day.queues(vehicle)
+        plan = self._reply(vehicle, Sharing(queues, true_tolls(self.driver.world, queues) * weights[:, None]))
+        if not np.array_equal(plan, self.plans[vehicle]):
+            plans = [*self.plans[:vehicle], plan, *self.plans[vehicle + 1 :]]
+            cost_min = self._cost_min(day := self.now.played(plans))
+            if cost_min < self.cost_min + slack_min:
+                self.plans, self.day, self.cost_min = plans, day, cost_min
 
     def best_plans(self, tries: int) -> list[Array]:
-        best = self.cost_min, self.plans
-        order = sorted(self.driving, key=self.now.trips["clock_min"].item)
-        selfish, total = _SELFISH_ROUNDS * len(order), min(tries, _TRIES_PER_EV * len(order))
-        for turn in range(selfish + total):
-            vehicle = order[turn % len(order)]
-            plain = turn < selfish or self.random.random() < 0.3
-            slack_min = SLACK * (1 - turn / (selfish + total)) * self.random.exponential()
-            self.change(vehicle, turn < selfish, self.now.minutes if plain else self._discouraged(vehicle), slack_min)
+        """Simulated annealing, in which each EV in turn proposes its best reply."""
+        best, random, stations = (self.cost_min, self.plans), np.random.default_rng(0), len(self.driver.world.stations)
+        first, then = _FIRST_ROUNDS * len(self.order), min(tries, _TRIES_PER_EV * len(self.order))
+        for turn in range(-first, then):
+            weights = _TOLL * (np.ones(stations) if turn < 0 else random.exponential(size=stations))
+            slack_min = np.inf if turn < 0 else _SLACK * (1 - turn / then) * random.exponential()
+            self._change(self.order[turn % len(self.order)], weights, slack_min)
             if self.cost_min < best[0]:
                 best = self.cost_min, self.plans
         return best[1]
-
-
-SLACK = 0.0
 
 
 class _Followed:

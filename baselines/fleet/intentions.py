@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from baselines.fleet.tolls import expected_tolls
 from baselines.forecast import Forecast
 from baselines.policy import Batch
-from baselines.search.core import SOLVED, Place, follow
+from baselines.search.core import ALONE, SOLVED, Place, Sharing, follow
 from baselines.search.solver import LABEL_SETTING
-from ev_gym.interface.driver import INTENTION, MOST_STOPS, WINDOW, Array
+from ev_gym.interface.driver import ANNOUNCED_FEATURES, INTENTION, MOST_STOPS, OUT_OF_ORDER_MIN, WINDOW, Array
 from ev_gym.interface.kernels import (
-    NO_QUEUES,
-    Queues,
     ReachCache,
     World,
     charge_minutes,
@@ -20,7 +19,8 @@ from ev_gym.interface.kernels import (
     reach_to,
 )
 
-_LONGEST_QUEUE_MIN = 300.0  # more than this from the crowd is the trace of an outage
+_FORECAST_WEIGHT, _TOLD_WEIGHT = 0.85, 0.5  # a regression of the true waits on both, on Holiday's validation days
+_OUTAGE_MIN = OUT_OF_ORDER_MIN / 3  # the forecast counts that by itself
 
 
 @kernel
@@ -33,7 +33,7 @@ def _expected_waits(world: World, announced: Array, crowd_min: Array, slots: int
 
 
 @no_alloc_kernel
-def _list_stops(world: World, reaches: ReachCache, times: Array, none: Queues, problems: Array, stops: Array) -> None:
+def _list_stops(world: World, reaches: ReachCache, times: Array, alone: Sharing, problems: Array, stops: Array) -> None:
     """The stops in each plan's opening, after its first action."""
     for at, problem in enumerate(problems):
         reach = reach_to(world, reaches, problem.destination, problem.cache_place)
@@ -44,7 +44,7 @@ def _list_stops(world: World, reaches: ReachCache, times: Array, none: Queues, p
                 later_min = place.clock_min + price_at(world, station, place.clock_min)[1]
                 place = Place(place.node, later_min, place.battery_kwh, 0.0)
                 continue
-            before, place = place, follow(world, reach, times[at], none, problem, place, action)
+            before, place = place, follow(world, reach, times[at], alone, problem, place, action)
             if place.battery_kwh < 0.0 or count == stops.shape[1]:
                 break
             if step and action >= world.degree:
@@ -54,7 +54,10 @@ def _list_stops(world: World, reaches: ReachCache, times: Array, none: Queues, p
 
 
 class Intentions(Forecast):
-    """`Forecast`, which also expects the queues that the announced stops will make, and announces its own."""
+    """`Forecast`, which also expects the queues that the announced stops will make, and announces its own.
+
+    It also counts the wait that its own stops would add for the EVs that are coming.
+    """
 
     drives_fleet = True
 
@@ -64,20 +67,18 @@ class Intentions(Forecast):
         problems, times = self.belief(obs, indices)
         if self.forecaster is None:
             times, problems["start_min"] = np.repeat(times, 2 * WINDOW, axis=2), problems["clock_min"]
-        crowd_min = self.newest_min(obs, indices)[:, world.roads :]
-        crowd_min = crowd_min * (crowd_min <= _LONGEST_QUEUE_MIN)
-        waits_min = _expected_waits(
-            world, np.ascontiguousarray(obs["announced"], np.float32), crowd_min, times.shape[2]
-        )
-        times[:, world.roads :] = MIX(times[:, world.roads :], waits_min)
-        actions = self.solve(LABEL_SETTING, obs, problems, times)
+        announced = np.ascontiguousarray(obs["announced"], np.float32)
+        if announced.shape != (len(indices), max(len(world.stations), 1), len(ANNOUNCED_FEATURES)):
+            raise self._foreign()
+        waits_min, crowd_min = times[:, world.roads :], self.newest_min(obs, indices)[:, world.roads :]
+        told_min = _expected_waits(world, announced, crowd_min * (crowd_min < _OUTAGE_MIN), times.shape[2])
+        waits_min[:] = _FORECAST_WEIGHT * waits_min.clip(0) + _TOLD_WEIGHT * told_min
+        sharing = Sharing(tolls=expected_tolls(world, announced, np.ascontiguousarray(waits_min)))
+        actions = self.solve(LABEL_SETTING, obs, problems, times, sharing=sharing)
         stops = np.zeros((len(indices), MOST_STOPS), INTENTION)
         stops["station"] = -1
         with driver.lock:
-            _list_stops(world, driver.reaches(0), times, NO_QUEUES, problems, stops)
+            _list_stops(world, driver.reaches(0), times, ALONE, problems, stops)
         stops["arrive_min"] += self.own_trips(obs, indices)["clock_min"][:, None]
         driver.announce(indices, stops)
         return actions
-
-
-MIX = np.maximum

@@ -24,6 +24,7 @@ from ev_gym.interface.kernels import (
     price_at,
     record,
     signed,
+    slot_at,
     stop_minutes,
     stop_money,
     unsigned,
@@ -76,6 +77,20 @@ class Place(NamedTuple):
     money: float
 
 
+class Sharing(NamedTuple):
+    """What a plan within a fleet also takes into account. The defaults are a lone EV's.
+
+    A toll is what a minute at a plug costs the fleet's other EVs. It is counted as money. A search is exact without
+    tolls, and with those that never fall as time goes on.
+    """
+
+    queues: Queues = NO_QUEUES
+    tolls: Array = np.zeros((0, 0, 1))  # (matrices, stations, slots) in minutes, for the batch's time matrices
+
+
+ALONE = Sharing()
+
+
 class Space(NamedTuple):
     """One thread's working space. A search that fills it reports OUT_OF_ROOM, and is run again in a larger one."""
 
@@ -83,7 +98,7 @@ class Space(NamedTuple):
     queue: Array  # HEAP: the label-setting search's heap, or the depth-first search's stack
     route: Array  # the actions of the last plan
     bounds: Array  # BOUND per node
-    queues: Queues = NO_QUEUES  # in a fleet, the other cars that every plan must queue among
+    sharing: Sharing = ALONE
 
 
 def new_space(world: World, labels: int) -> Space:
@@ -93,7 +108,9 @@ def new_space(world: World, labels: int) -> Space:
 
 
 @inlined
-def follow(world: World, reach: Array, times: Array, queues: Queues, problem: Any, before: Place, action: int) -> Place:
+def follow(
+    world: World, reach: Array, times: Array, sharing: Sharing, problem: Any, before: Place, action: int
+) -> Place:
     """Take a road or a stop. The battery afterwards is -1 if the mask forbids that."""
     node, clock_min, battery_kwh, money = before
     here = world.nodes[unsigned(node)]
@@ -108,12 +125,15 @@ def follow(world: World, reach: Array, times: Array, queues: Queues, problem: An
                 )
     elif may_charge(world, node, battery_kwh, action - world.degree):
         level_kwh = world.levels_kwh[action - world.degree]
-        plug_min = plug_among_min(queues, here.station, clock_min)
+        plug_min = plug_among_min(sharing.queues, here.station, clock_min)
         queue_min, charge_min = stop_minutes(
             world, times, problem.start_min, clock_min, plug_min, here.station, battery_kwh, level_kwh
         )
         if world.is_priced:
             money += stop_money(world, here.station, clock_min, battery_kwh, level_kwh)
+        if len(sharing.tolls):
+            slot = slot_at(problem.start_min, clock_min, sharing.tolls.shape[2] - 1)
+            money += sharing.tolls[problem.times, here.station, slot] * charge_min / world.min_per_money
         return Place(node, clock_min + (queue_min + charge_min), level_kwh, money)
     return Place(node, clock_min, -1.0, money)
 
@@ -191,7 +211,7 @@ def expand(
         for action in range(world.degree if waits else 0, len(allowed) if may_stop else world.degree):
             if index == 0 and not allowed[world.actions - 1 if waits else action]:
                 continue
-            after = follow(world, reach, times, space.queues, problem, before, action)
+            after = follow(world, reach, times, space.sharing, problem, before, action)
             if after.battery_kwh >= 0.0:
                 to_go_min = least_to_go(world, reach, space.bounds, problem, after.node, after.battery_kwh)
                 bound_min = cost_of(world, after.clock_min, after.money) + to_go_min

@@ -95,14 +95,14 @@ def greedy(
         for row in range(world.roads):
             paths.row_min[row] = max(times[row, slot], LEAST_ROAD_MIN)
         for action in range(len(allowed) if whole else 0):
-            allowed[action] = follow(world, reach, times, space.queues, problem, place, action).battery_kwh >= 0.0
+            allowed[action] = follow(world, reach, times, space.sharing, problem, place, action).battery_kwh >= 0.0
         action = _choose(world, reach, paths, allowed, problem, place.node, place.battery_kwh, last_stop)
         if action < 0 or problem.steps == len(space.route):
             problem.status = NO_PLAN if action < 0 else OUT_OF_ROOM
             return
         space.route[problem.steps] = action
         problem.steps += 1
-        place = follow(world, reach, times, space.queues, problem, place, action)
+        place = follow(world, reach, times, space.sharing, problem, place, action)
         last_stop = place.node if action >= world.degree else last_stop
     problem.expanded = problem.steps
     note_plan(world, space, problem, place.clock_min, place.money)

@@ -3,17 +3,15 @@
 import numpy as np
 
 from baselines.search.bounds import fill_bounds
-from baselines.search.core import NO_PLAN, OUT_OF_ROOM, UNSOLVED, Space, new_space
+from baselines.search.core import ALONE, NO_PLAN, OUT_OF_ROOM, UNSOLVED, Sharing, Space, new_space
 from baselines.search.depth_first import depth_first
 from baselines.search.label_setting import label_setting
 from baselines.search.nearest import greedy
 from ev_gym.interface.driver import Driver
 from ev_gym.interface.inputs import whole
 from ev_gym.interface.kernels import (
-    NO_QUEUES,
     SLOT_MIN,
     Array,
-    Queues,
     ReachCache,
     World,
     fixed_types,
@@ -79,12 +77,14 @@ def solve(
     allowed: Array,
     problems: Array,
     budget: int = BUDGET,
-    queues: Queues = NO_QUEUES,
+    sharing: Sharing = ALONE,
 ) -> None:
     """Fill in the answers of `problems`, each on its matrix of `times`, among the first actions that are `allowed`."""
     budget = budget if budget is BUDGET else whole("budget", budget, 1, 2**62)
     times, allowed = np.ascontiguousarray(times, np.float64), np.ascontiguousarray(allowed, np.int8)
     world, threads = driver.world, _threads_for(driver, problems) if len(problems) > 1 else 1
+    if len(sharing.tolls) and not world.min_per_money:
+        world = world._replace(min_per_money=1.0, is_priced=False)  # the tolls are then all the money
     with driver.lock:
         spaces = driver.memo.setdefault(Space, [])
         while len(spaces) < threads:
@@ -93,7 +93,7 @@ def solve(
         def share(thread: int, first: int, stop: int) -> None:
             reaches = driver.reaches(thread)
             while True:
-                space = spaces[thread] if queues is NO_QUEUES else spaces[thread]._replace(queues=queues)
+                space = spaces[thread] if sharing is ALONE else spaces[thread]._replace(sharing=sharing)
                 if _solve(world, reaches, space, times, allowed, problems, method, budget, first, stop):
                     return
                 spaces[thread] = larger_space(world, spaces[thread])

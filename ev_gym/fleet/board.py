@@ -4,14 +4,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_gym.days.tables import LARGEST, moment_key
+from ev_gym.days.tables import LARGEST
 from ev_gym.episode.actions import CHARGE, DRIVE, WAIT, battery_if_allowed, kind_of, link_of
 from ev_gym.fleet.state import Fleet, Others
 from ev_gym.jit import Array, inlined, no_alloc_kernel, record, signed
-from ev_gym.observation.announced import CARS, DUE, HEADING, OTHERS, SLOTS_PER_SPAN, SPANS, WAITED, WORK
-from ev_gym.observation.estimates import estimates_at, place_of, refresh
+from ev_gym.observation.announced import (
+    CARS,
+    DUE,
+    HEADING,
+    OTHERS,
+    SLOTS_AHEAD,
+    SLOTS_PER_SPAN,
+    SPANS,
+    WAITED,
+    WORK,
+    crowd_estimates,
+    informed_estimates,
+)
+from ev_gym.observation.choices import make_own
 from ev_gym.observation.known import Known
-from ev_gym.observation.time_to_go import next_stop
+from ev_gym.observation.time_to_go import next_stop, with_stops
 from ev_gym.world.layout import World
 from ev_gym.world.plugs import cars_at
 from ev_gym.world.reach import reach_to
@@ -35,13 +47,14 @@ class Board(NamedTuple):
     due: Array  # _DUE (stations, _RING) by the slot of arrival; a stop that is overdue counts in the current one
     usual_load: Array  # (stations, slots)
     status: Array  # one _STATUS
+    waits_min: Array  # working space
 
 
 def new_board(vehicles: int, others: Others) -> Board:
     stops = np.zeros((vehicles, MOST_STOPS), INTENTION)
     stops["station"] = -1
     due = np.zeros((len(others.working) if vehicles else 0, _RING), _DUE)
-    return Board(stops, due, others.usual_load, np.zeros(1, _STATUS))
+    return Board(stops, due, others.usual_load, np.zeros(1, _STATUS), np.zeros(SLOTS_AHEAD))
 
 
 @inlined
@@ -75,8 +88,8 @@ def _move_on(board: Board, slot: int) -> None:
 
 
 @inlined
-def _write_heading(known: Known, trip: Any, action: int, stops: Array) -> None:
-    """The stops that the quick planner behind `choices` would make after an action, on what the crowd says."""
+def _write_heading(known: Known, board: Board, trip: Any, action: int, stops: Array) -> None:
+    """The stops that the quick planner behind `announced_choices` would make after an action."""
     world, newest_h = known.world, known.days.newest_h[0, 0]
     reach, kind = reach_to(world, known.reaches, trip.destination, trip.cache_place), kind_of(world, trip, action)
     node, clock_min, battery_kwh = signed(trip.node), trip.clock_min, battery_if_allowed(world, reach, trip, action)
@@ -84,10 +97,9 @@ def _write_heading(known: Known, trip: Any, action: int, stops: Array) -> None:
         stop.station = -1
     if battery_kwh < 0.0:
         return
-    place = place_of(known.estimates, known.days, 0, 0, trip)
-    key = moment_key(known.days, trip.day, 0)
-    refresh(world, known.reaches.paths, known.estimates, place, key, trip, newest_h, known.alone)
-    estimates, here = estimates_at(known.estimates, place, trip.destination), world.nodes[node].station
+    informed_estimates(known, trip, known.own_stops, board.waits_min, signed(1))
+    estimates, here = with_stops(crowd_estimates(known, trip), known.own_stops), world.nodes[node].station
+    make_own(world, known.days, known.own_stops, trip, estimates)
     if kind == DRIVE:
         link = link_of(world, trip, action)
         node, clock_min = signed(link.to), clock_min + 60.0 * newest_h[link.row]
@@ -111,7 +123,7 @@ def post(known: Known, fleet: Fleet, board: Board, action: int) -> None:
     """Before an EV's action: count the stops that it has announced, or else those that it is heading for."""
     vehicle = fleet.tally[0].vehicle
     if not board.status[0].is_told:
-        _write_heading(known, fleet.trips[vehicle], action, board.stops[vehicle])
+        _write_heading(known, board, fleet.trips[vehicle], action, board.stops[vehicle])
     _count(known.world, board, vehicle, 1)
 
 

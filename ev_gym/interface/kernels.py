@@ -2,7 +2,7 @@
 
 from ev_gym.episode.trip import ARRIVED, STRANDED, UNDER_WAY, has_failed
 from ev_gym.jit import Array, fixed_types, flag, inlined, kernel, no_alloc_kernel, record, signed, unsigned
-from ev_gym.observation.announced import expect_waits
+from ev_gym.observation.announced import SLOTS_PER_SPAN, expect_waits
 from ev_gym.threads import in_shares
 from ev_gym.world.layout import World
 from ev_gym.world.paths import (
@@ -41,6 +41,7 @@ __all__ = [
     "HEAP",
     "NO_QUEUES",
     "NO_STOPS",
+    "SLOTS_PER_SPAN",
     "SLOT_MIN",
     "STRANDED",
     "TOLERANCE_KWH",

@@ -10,7 +10,7 @@ from ev_gym.jit import Array, inlined, no_alloc_kernel, unsigned
 from ev_gym.observation.estimates import estimates_at, place_of, refresh
 from ev_gym.observation.known import Known
 from ev_gym.observation.on_site import believed_wait, visit, visits
-from ev_gym.observation.time_to_go import Estimates, time_to_go, value_stops
+from ev_gym.observation.time_to_go import Estimates, time_to_go, value_stops, with_stops
 from ev_gym.world.layout import World
 from ev_gym.world.rules import charge_minutes, cost_of, may_charge, most_waits, price_at, stop_money
 
@@ -83,7 +83,7 @@ def _write_wait(world: World, reach: Array, estimates: Estimates, trip: Any, row
 
 
 @no_alloc_kernel
-def _make_own(world: World, days: CompletedDays, shared: Array, trip: Any, own: Estimates) -> None:
+def make_own(world: World, days: CompletedDays, shared: Array, trip: Any, own: Estimates) -> None:
     """Value the `shared` stops anew, with the prices at which this EV would reach them and the waits that it saw."""
     stops = own.stops
     for station in range(len(stops)):
@@ -121,11 +121,8 @@ def _write_rows(world: World, reach: Array, newest_h: Array, estimates: Estimate
 @no_alloc_kernel
 def write_own_rows(known: Known, reach: Array, newest_h: Array, shared: Estimates, trip: Any, rows: Array) -> float:
     """The same where the estimates depend on the trip, and with any wait. A kernel apart keeps the usual case quick."""
-    world, own = (
-        known.world,
-        Estimates(shared.approach, shared.descents, shared.direct, known.own_stops, shared.destination),
-    )
-    _make_own(world, known.days, shared.stops, trip, own)
+    world, own = known.world, with_stops(shared, known.own_stops)
+    make_own(world, known.days, shared.stops, trip, own)
     best_h, wait = _write_rows(world, reach, newest_h, own, trip, rows), len(rows) - 1
     if world.has_waits and battery_if_allowed(world, reach, trip, wait) >= 0.0:
         row, total_h = rows[wait], _write_wait(world, reach, own, trip, rows[wait])

@@ -27,7 +27,8 @@ STOP = record(
         ("level_kwh", "f4"),  # the best level
         ("level_min", "f4"),  # at the plug, from empty to that
         ("onward_min", "f4"),  # from there to the destination, and the fee
-        ("listed", "i4"),  # whether it has been offered to the shortlists
+        ("listed", "i2"),  # whether it has been offered to the shortlists
+        ("stale", "i2"),  # whether a station in its range has improved since it was valued
     ]
 )
 
@@ -45,6 +46,11 @@ class Estimates(NamedTuple):
     direct: Array  # DIRECT (nodes,) to the destination
     stops: Array  # STOP (stations,)
     destination: int
+
+
+@inlined
+def with_stops(estimates: Estimates, stops: Array) -> Estimates:
+    return Estimates(estimates.approach, estimates.descents, estimates.direct, stops, estimates.destination)
 
 
 def lists_all_stations(world: World) -> bool:
@@ -88,7 +94,10 @@ def time_to_go(world: World, estimates: Estimates, node: int, battery_kwh: float
         if route.station < 0:
             break
         minutes, kwh = _drive_min(route, battery_kwh)
-        stop, left_kwh = stops[unsigned(route.station)], _left_kwh(world, estimates, node, index, kwh, battery_kwh)
+        stop = stops[unsigned(route.station)]
+        if minutes + stop.wait_min + 0.0 + stop.onward_min >= best_min:  # even with no time at the plug
+            continue
+        left_kwh = _left_kwh(world, estimates, node, index, kwh, battery_kwh)
         plug_min = stop.level_min - charge_clock(world, unsigned(route.station), left_kwh)
         if world.min_per_money > 0.0:
             plug_min += stop.price_min * (stop.level_kwh - left_kwh)
@@ -124,23 +133,39 @@ def _keep(mark: Any, frugal: int, route: Any) -> None:
         route.quick_min, route.quick_kwh = mark.minutes, mark.kwh
 
 
+@inlined
+def _value_stop(world: World, estimates: Estimates, station: int) -> bool:
+    """Whether one of its levels is better than the best so far."""
+    stop, node, improved = estimates.stops[station], world.stations[station].node, False
+    for level_kwh in world.levels_kwh:
+        onward_min, _, then = time_to_go(world, estimates, node, level_kwh)
+        onward_min += world.min_per_money * world.stations[station].fee
+        best_min = (stop.level_min + stop.onward_min + stop.price_min * stop.level_kwh) * (1.0 - 1e-5)
+        if then != station and onward_min < best_min:
+            level_min = charge_minutes(world, station, 0.0, level_kwh)
+            if level_min + onward_min + stop.price_min * level_kwh < best_min:
+                stop.level_kwh, stop.level_min, stop.onward_min = level_kwh, level_min, onward_min
+                improved = True
+    return improved
+
+
 @no_alloc_kernel
 def value_stops(world: World, estimates: Estimates) -> None:
     """Find each station's best level and onward time, until none improves."""
     stops, improved = estimates.stops, True
+    lists_all = estimates.approach.shape[1] == len(stops)
+    for stop in stops:
+        stop.stale = 1
     while improved:
         improved = False
         for station in range(len(stops)):
-            stop, node = stops[station], world.stations[station].node
-            for level_kwh in world.levels_kwh:
-                level_min = charge_minutes(world, station, 0.0, level_kwh)
-                onward_min, _, then = time_to_go(world, estimates, node, level_kwh)
-                onward_min += world.min_per_money * world.stations[station].fee
-                total_min = level_min + onward_min + stop.price_min * level_kwh
-                best_min = stop.level_min + stop.onward_min + stop.price_min * stop.level_kwh
-                if then != station and total_min < best_min * (1.0 - 1e-5):
-                    stop.level_kwh, stop.level_min, stop.onward_min = level_kwh, level_min, onward_min
+            if stops[station].stale or not lists_all:
+                stops[station].stale = 0
+                if _value_stop(world, estimates, station):
                     improved = True
+                    for other in range(len(stops) if lists_all else 0):
+                        route = estimates.approach[world.stations[other].node, station]
+                        stops[other].stale |= _drive_min(route, world.levels_kwh[-1])[0] < np.inf
 
 
 @inlined

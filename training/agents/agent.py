@@ -20,6 +20,7 @@ from baselines.policy import Batch
 from ev_gym import ScenarioError
 from ev_gym.interface.driver import EXTRAS, Array
 from ev_gym.interface.inputs import one_of, whole
+from training.agents.fleet_scorer import FleetScorer
 from training.agents.graph import GraphNetwork
 from training.agents.navigator import Navigator, WaryNavigator
 from training.agents.scorer import Scorer
@@ -28,13 +29,15 @@ from training.files import write_atomically
 FORMAT = 1
 AGENT_FILE = "agent.safetensors"
 _FACTS = ("levels", "charge_times")  # a navigator looks these up, so that "full" serves as well as "raw"
+_ANNOUNCED = ("announced", "announced_choices")  # and a fleet's scorer these, so that "compact" serves
 
-Network = Scorer | GraphNetwork | Navigator
+Network = Scorer | GraphNetwork | Navigator | FleetScorer
 NETWORKS: dict[str, type[Network]] = {
     "scorer": Scorer,
     "graph": GraphNetwork,
     "navigator": Navigator,
     "wary-navigator": WaryNavigator,
+    "fleet-scorer": FleetScorer,
 }
 
 
@@ -97,11 +100,12 @@ class Agent(Policy):
         self.network = network
         offered = self.driver.space_of(network.observation).spaces
         self._looked_up = [key for key in (*_FACTS, *EXTRAS) if key in offered and isinstance(network, Navigator)]
-        shown = {*self.driver.observation_space.spaces, *_FACTS}
+        self._looked_up += [key for key in _ANNOUNCED if key in network.reads]
+        shown = {*self.driver.observation_space.spaces, *_FACTS, *_ANNOUNCED}
         if missing := [key for key in network.reads if key not in shown]:
             raise ScenarioError(
                 f"This agent reads {', '.join(missing)}, which its environment does not show. "
-                f'Make that with observation="{network.observation}".'
+                f"Make that with observation={json.dumps(network.observation)}."
             )
 
     def act(self, obs: Batch, indices: Array) -> Array:

@@ -25,11 +25,16 @@ def train(
     ] = None,
     minutes: Annotated[float | None, typer.Option(help="A budget of time, in place of the recipe's budget.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="With a budget of steps, a seed repeats its run.")] = None,
-    algorithm: Annotated[str | None, typer.Option(help="maskable-ppo, ppo or dqn.")] = None,
+    algorithm: Annotated[
+        str | None, typer.Option(help="maskable-ppo, ppo or dqn; for a fleet, also best-reply.")
+    ] = None,
     policy: Annotated[
-        str | None, typer.Option(help="scorer (compact observation), graph (full) or navigator (raw).")
+        str | None, typer.Option(help="scorer (compact observation), graph (full), navigator (raw) or fleet-scorer.")
     ] = None,
     imitate: Annotated[str | None, typer.Option(help="A planner to imitate first, such as forecast.")] = None,
+    vehicles: Annotated[
+        int | None, typer.Option(help="Train on fleets of so many EVs, by default with the recipe fleet.")
+    ] = None,
     resume: Annotated[Path | None, typer.Option(help="The folder of a run to carry on.")] = None,
     json: common.Json = False,
 ) -> None:
@@ -46,8 +51,10 @@ def train(
         changes |= {"steps": ENDLESS if steps is None else steps, "minutes": minutes}
     if resume and out and out.resolve() != resume.resolve():
         raise ScenarioError("A run is resumed in its own folder. Leave out --out.")
-    base = folders.recipe_in(resume) if resume else load_recipe("default")
+    base = folders.recipe_in(resume) if resume else load_recipe("default" if vehicles is None else "fleet")
     base = base if recipe is None else load_recipe(recipe)
+    if vehicles is not None:
+        changes["env"] = base.env | {"vehicles": vehicles}
     chosen = dataclasses.replace(base, **changes)
     loaded = load_maps(chosen.scenario)
     name = re.sub(r"[^\w-]+", "-", loaded.name)[:60]
@@ -80,7 +87,8 @@ def train(
         history = folders.read_progress(folder).history
         common.print_json({"format": 1, "agent": str(agent), "folder": str(folder), "best": best, "history": history})
     else:
-        policies = shlex.quote(f"oracle,backtracking,greedy,{folder}")
+        fleet = f" --vehicles {chosen.env['vehicles']}" if "vehicles" in chosen.env else ""
+        policies = shlex.quote(f"{'backtracking,intentions' if fleet else 'oracle,backtracking,greedy'},{folder}")
         print(plain(f"Saved {agent}, with a validation gap of {best['gap_percent']:.2f}%. Next:"))
         typed = chosen.scenario if isinstance(chosen.scenario, str) else ",".join(chosen.scenario)
-        print(plain(f"  ev-gym compare {shlex.quote(typed)} --policies {policies}"))
+        print(plain(f"  ev-gym compare {shlex.quote(typed)}{fleet} --policies {policies}"))

@@ -20,7 +20,7 @@ _OURS = ("policy", "env", "learning_rate", "seed", "policy_kwargs", "tensorboard
 
 
 def make_env(recipe: Recipe, scenario: Scenario | Maps) -> EVVecEnv:
-    kind = RegretVecEnv if recipe.reward == "regret" else EVVecEnv
+    kind = RegretVecEnv if recipe.reward == "regret" and "vehicles" not in recipe.env else EVVecEnv
     observation = NETWORKS[recipe.policy].observation
     return kind(scenario, recipe.envs, observation=observation, split="train", threads=recipe.threads, **recipe.env)
 

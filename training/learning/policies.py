@@ -3,6 +3,7 @@
 Each is wrapped whole as a features extractor whose output is the action scores and then the value.
 """
 
+import json
 from typing import Any
 
 import torch
@@ -31,7 +32,7 @@ class _Whole(BaseFeaturesExtractor):
         parts = observation_space.spaces
         if missing := [key for key in kind.reads if key not in parts]:
             raise ScenarioError(
-                f'The {network} network reads {", ".join(missing)}. Use observation="{kind.observation}".'
+                f"The {network} network reads {', '.join(missing)}. Use observation={json.dumps(kind.observation)}."
             )
         if parts["vehicle"].shape != (len(VEHICLE_FEATURES),):
             raise ScenarioError(f"The {network} network reads one observation at a time. Take off VecFrameStack.")

@@ -6,16 +6,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from baselines import POLICIES
+from baselines.registry import planners
 from ev_gym import ScenarioError
 from ev_gym.interface.inputs import BUILTIN, Reading, number, one_of, portable_name, read_text, suggest, whole
+from ev_gym.interface.running import checked_vehicles
 
 FORMAT = 1
 RECIPES = Path(__file__).parent.parent / "recipes"
 BUILT_IN = {path.stem: path for path in sorted(RECIPES.glob("*.toml"))}
 ENDLESS = 2**53
-ALGORITHMS = ("maskable-ppo", "ppo", "dqn")
-ENV_KEYS = ("sensing", "participation", "completer", "days", "cache_mb")
+ALGORITHMS = ("maskable-ppo", "ppo", "dqn", "best-reply")
+ENV_KEYS = ("sensing", "participation", "completer", "days", "cache_mb", "vehicles", "announce")
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Recipe:
     learning_rate: float = 2e-3
     imitate: str | None = None
     imitate_steps: int = 200_000
-    validation_trips: int | None = None  # by default 2,000, and fewer on a large network
+    validation_trips: int | None = None  # by default 2,000, and fewer on a large network; of fleets, 1,000 EVs' worth
     validations: int = 10
     env: dict[str, Any] = field(default_factory=dict)
     sb3: dict[str, Any] = field(default_factory=dict)
@@ -51,10 +52,10 @@ class Recipe:
                 f"scenario must be a name or a path, in quotes, or a list of them, not {self.scenario!r}."
             )
         one_of("algorithm", self.algorithm, ALGORITHMS)
-        one_of("policy", self.policy, ("scorer", "graph", "navigator", "wary-navigator"))
+        one_of("policy", self.policy, ("scorer", "graph", "navigator", "wary-navigator", "fleet-scorer"))
         one_of("reward", self.reward, ("regret", "time"))
         if self.imitate is not None:
-            one_of("planner to imitate", self.imitate, POLICIES)
+            one_of("planner to imitate", self.imitate, planners())
         if self.minutes is not None:
             number("minutes", self.minutes, above=True)
         number("learning_rate", self.learning_rate, 0, 1, above=True)
@@ -71,6 +72,21 @@ class Recipe:
             raise ScenarioError("env and sb3 must be tables: [env] and [sb3].")
         for key in self.env:
             one_of("key in [env]", key, ENV_KEYS)
+        self._check_fleet()
+
+    def _check_fleet(self) -> None:
+        if "vehicles" not in self.env:
+            if self.algorithm == "best-reply" or "announce" in self.env or self.imitate == "hindsight":
+                raise ScenarioError(
+                    "best-reply, hindsight and announce are for a fleet. Add --vehicles, or vehicles under [env]."
+                )
+            return
+        checked_vehicles(self.env["vehicles"])
+        if self.reward == "regret" and self.algorithm != "best-reply" and self.steps:
+            raise ScenarioError(
+                'In a fleet, regret is known only once the day is over. Use algorithm = "best-reply", which learns '
+                'from it then, or reward = "time".'
+            )
 
 
 def recipe_of(values: dict[str, Any]) -> Recipe:

@@ -17,7 +17,7 @@ import ev_gym
 from baselines import evaluate
 from ev_gym import Maps, Scenario
 from ev_gym.interface.inputs import portable_name
-from ev_gym.interface.running import TripBatch, load_maps, usual_rows
+from ev_gym.interface.running import load_maps, new_batch, usual_rows
 from training.agents.agent import AGENT_FILE, network_factory, read_tensors, save_agent
 from training.learning.folder import (
     IMITATED_FILE,
@@ -31,6 +31,7 @@ from training.learning.folder import (
 from training.learning.imitation import imitate
 from training.learning.models import make_env, make_model
 from training.learning.recipe import ENDLESS, Recipe
+from training.learning.replies import learn_from_replies
 
 Watcher = Callable[[float, Progress], object]
 
@@ -60,7 +61,7 @@ class _Run(BaseCallback):
         )
         self.network, self.optimizer = self.learner.policy.network, self.learner.policy.optimizer
         self.checked_on: dict[str, Any] = recipe.env | {"split": "validation", "days": None}
-        self.kept_cache = TripBatch(scenario, observation="compact", **self.checked_on)
+        self.kept_cache = new_batch(scenario, observation="compact", **self.checked_on)
 
     def time_share(self) -> float:
         self.progress.seconds = time.monotonic() - self.began
@@ -94,7 +95,10 @@ class _Run(BaseCallback):
         """Measure the agent on validation days, and keep it if it is the best so far."""
         recipe, progress, path = self.recipe, self.progress, self.folder / AGENT_FILE
         agent = {"agent": network_factory(self.network)}
-        trips = recipe.validation_trips or min(max(400_000 // usual_rows(self.scenario), 50), 2000)
+        usual = min(max(400_000 // usual_rows(self.scenario), 50), 2000)
+        trips = recipe.validation_trips or (
+            max(usual // 2 // recipe.env["vehicles"], 1) if "vehicles" in recipe.env else usual
+        )
         result = evaluate(self.scenario, agent, trips, **self.checked_on).summary()["agent"]
         scores = {key: result[key] for key in ("gap_percent", "regret_min", "success_rate")}
         entry = {"steps": progress.imitated + progress.steps, "seconds": round(progress.seconds, 1), **scores}
@@ -123,6 +127,11 @@ class _Run(BaseCallback):
         self.attend()
         return self.warmed()
 
+    def replied(self, steps: int) -> float:
+        self.progress.steps += steps
+        self.attend()
+        return self.learned()
+
     def _on_rollout_start(self) -> None:
         self.attend()
         self.before_rollout = self.learned()
@@ -146,7 +155,9 @@ class _Run(BaseCallback):
                 self.save(IMITATED_FILE)
             if recipe.algorithm == "dqn":
                 learner.q_net_target.load_state_dict(learner.q_net.state_dict())
-            if self.learned() < 1:
+            if recipe.algorithm == "best-reply":
+                learn_from_replies(self.network, self.optimizer, self.env.batch, recipe, self.seed, self.replied)
+            elif self.learned() < 1:
                 learner.num_timesteps = progress.imitated + progress.steps
                 learner.learn(
                     ENDLESS, self, reset_num_timesteps=False, log_interval=2000 if recipe.algorithm == "dqn" else 1

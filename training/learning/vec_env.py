@@ -11,19 +11,20 @@ from ev_gym import EVEnv
 from ev_gym.interface.driver import Array
 from ev_gym.interface.inputs import one_of
 from ev_gym.interface.running import (
+    FLEET_KEYWORDS,
     KEYWORDS,
     Routes,
     ScenarioLike,
     Step,
-    TripBatch,
     VectorFace,
     cannot_change,
     fresh_streams,
+    new_batch,
     stream_of,
     takes_lanes,
 )
 
-_FIXED = ("scenario", "max_episode_steps", "threads", "np_random", *KEYWORDS)
+_FIXED = ("scenario", "max_episode_steps", "threads", "np_random", *KEYWORDS, *FLEET_KEYWORDS)
 
 
 def _infos(step: Step) -> list[dict[str, Any]]:
@@ -53,7 +54,10 @@ def _reset_infos(step: Step, indices: Array) -> list[dict[str, Any]]:
 
 
 class EVVecEnv(VectorFace, VecEnv):
-    """What `DummyVecEnv` gives over `num_envs` copies of `EVEnv`, stepped together. It takes `EVEnv`'s keywords."""
+    """What `DummyVecEnv` gives over `num_envs` copies of `EVEnv`, stepped together. It takes `EVEnv`'s keywords.
+
+    With `vehicles`, they are copies of `FleetEnv`.
+    """
 
     def __init__(
         self,
@@ -64,7 +68,7 @@ class EVVecEnv(VectorFace, VecEnv):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        self.batch = TripBatch(scenario, num_envs, threads=threads, **settings)
+        self.batch = new_batch(scenario, num_envs, threads=threads, **settings)
         self.render_mode = render_mode and one_of("render_mode", render_mode, ["rgb_array"])
         super().__init__(num_envs, self.batch.observation_space, gym.spaces.Discrete(self.batch.action_count))
         self.metadata = {**EVEnv.metadata, "render_modes": ["rgb_array"]}
