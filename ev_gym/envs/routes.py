@@ -1,4 +1,4 @@
-"""Each trip's actions so far, so that a vector environment can be rendered."""
+"""Each trip's or fleet's actions so far, so that a vector environment can be rendered."""
 
 from typing import Any
 
@@ -9,15 +9,29 @@ class Routes:
     def __init__(self, batch: TripBatch, mode: str) -> None:
         self._batch, self._mode = batch, mode
         self._actions: list[list[int]] = [[] for _ in batch.trips]
+        self._turns = [(0, 0)] * len(batch.trips)  # of each fleet: the actions taken, and whose turn it is
         self._viewer: Any = None
 
     def record(self) -> None:
         """Call after every reset and step."""
+        if self._batch.vehicles:
+            self._record_fleets(self._batch)
+            return
         for actions, trip in zip(self._actions, self._batch.trips, strict=True):
             if trip["steps"] == 0:
                 actions.clear()
             elif trip["steps"] > len(actions):
                 actions.append(int(trip["last_action"]))
+
+    def _record_fleets(self, batch: Any) -> None:
+        for index, (actions, turns) in enumerate(zip(self._actions, batch.turns, strict=True)):
+            fleet, (_, acted) = turns.episode.fleet, self._turns[index]
+            taken, vehicle = fleet.tally[["turns", "vehicle"]].item()
+            if taken == 0:
+                actions.clear()
+            elif (taken, vehicle) != self._turns[index]:
+                actions.append(int(fleet.trips["last_action"][acted]))
+            self._turns[index] = taken, vehicle
 
     def frames(self) -> list[Any]:
         if self._viewer is None:

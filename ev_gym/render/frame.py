@@ -15,21 +15,27 @@ from ev_gym.render.profile import PROFILE_HEIGHT, Profile
 from ev_gym.render.streets import Streets
 from ev_gym.scenarios.scenario import Scenario
 
-_TALLEST = 720  # with the key
+TALLEST = 720  # with the key
 _HEADER, _MONEY_LINE = 64, 16
 _GAUGE = 80  # the battery's length
 _LOW_BATTERY = 0.15
+
+
+def map_height(scenario: Scenario, width: int, spare: int) -> int:
+    """What suits the map's shape, with `spare` pixels, in steps of 16."""
+    across, up = positions(scenario.network).max(axis=0)
+    return 16 * round((width * up / max(across, 1e-9) + spare) / 16)
 
 
 class Panel:
     """The figures and the map. Its height follows the map's shape, in the steps of 16 that video codecs like."""
 
     def __init__(self, scenario: Scenario, width: int = WIDTH, tallest_map: int = 608) -> None:
-        features, (across, up) = Features.of(scenario), positions(scenario.network).max(axis=0)
+        features = Features.of(scenario)
         top, below = _HEADER + _MONEY_LINE * features.prices, PROFILE_HEIGHT if features.heights_m else 0
-        tallest_map = min(tallest_map, _TALLEST - top - below - key_height(features))
+        tallest_map = min(tallest_map, TALLEST - top - below - key_height(features))
         label_room = 32 * features.prices
-        bottom = top + min(16 * round((width * up / max(across, 1e-9) + 96 + label_room) / 16), tallest_map)
+        bottom = top + min(map_height(scenario, width, 96 + label_room), tallest_map)
         self._scenario, self._canvas = scenario, Canvas(width, bottom + below)
         self._streets, page = Streets(self._canvas.axes(top - 4, bottom - 8), scenario), self._canvas.page
         self._profile = features.heights_m and Profile(page, width, bottom, features.heights_m)

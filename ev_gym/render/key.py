@@ -1,15 +1,16 @@
 """The key under a frame."""
 
 import functools
+from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from ev_gym.jit import Array
+from ev_gym.render.backdrop import OUT_OF_ORDER
 from ev_gym.render.canvas import Canvas, write
 from ev_gym.render.features import Features
 from ev_gym.render.palette import GOOD, HEAT, HEIGHTS, INK, MUTED, QUEUES_MIN, ROUTE, SLOWDOWNS
-from ev_gym.render.streets import OUT_OF_ORDER
 
 WIDTH = 800
 
@@ -25,28 +26,32 @@ def key(features: Features, width: int = WIDTH) -> Array:
     """What the colours and marks mean, as a strip to put under panels."""
     canvas = Canvas(width, key_height(features))
     page, left = canvas.page, (width - WIDTH) / 2
-
-    write(page, left + 112, 17, "road time over\nfree flow", 11, ha="right", color=MUTED)
-    for level, colour in enumerate(HEAT):
-        page.add_patch(Rectangle((left + 120 + 36 * level, 9), 36, 6, facecolor=colour, lw=0))
-    write(page, left + 372, 17, "queue,\nmin", 11, ha="right", color=MUTED)
-    for level, colour in enumerate(("white", *HEAT[1:])):
-        page.plot(left + 388 + 26 * level, 12, "s", ms=12, mfc=colour, mec=INK, mew=1)
-    for level, (slowdown, queue_min) in enumerate(zip(SLOWDOWNS, QUEUES_MIN, strict=True), 1):
-        write(page, left + 120 + 36 * level, 29, f"{slowdown:g}", 11, ha="center", color=MUTED)
-        write(page, left + 388 + 26 * level, 29, f"{queue_min:g}+", 10, ha="center", color=MUTED)
+    draw_scales(page, left, "queue,\nmin", QUEUES_MIN)
     page.plot([left + 540, left + 562], [17, 17], color=ROUTE, lw=4.5)
     page.plot(left + 562, 17, "o", ms=15, mfc=ROUTE, mec="white", mew=2)
     page.plot(left + 612, 17, "s", ms=13, mfc="none", mec=GOOD, mew=3)
     for x, text in ((574, "EV"), (625, "stop"), (675, "S  start\nD  destination")):
         write(page, left + x, 17, text, 11, color=MUTED)
-    _draw_features(page, left, features)
+    draw_features(page, left, features)
     pixels = canvas.pixels()
     pixels.flags.writeable = False
     return pixels
 
 
-def _draw_features(page: Axes, left: float, features: Features) -> None:
+def draw_scales(page: Axes, left: float, queue_label: str, queue_edges: Sequence[float]) -> None:
+    """The colours of roads and of stations."""
+    write(page, left + 112, 17, "road time over\nfree flow", 11, ha="right", color=MUTED)
+    for level, colour in enumerate(HEAT):
+        page.add_patch(Rectangle((left + 120 + 36 * level, 9), 36, 6, facecolor=colour, lw=0))
+    write(page, left + 372, 17, queue_label, 11, ha="right", color=MUTED)
+    for level, colour in enumerate(("white", *HEAT[1:])):
+        page.plot(left + 388 + 26 * level, 12, "s", ms=12, mfc=colour, mec=INK, mew=1)
+    for level, (slowdown, queue) in enumerate(zip(SLOWDOWNS, queue_edges, strict=True), 1):
+        write(page, left + 120 + 36 * level, 29, f"{slowdown:g}", 11, ha="center", color=MUTED)
+        write(page, left + 388 + 26 * level, 29, f"{queue:g}+", 10, ha="center", color=MUTED)
+
+
+def draw_features(page: Axes, left: float, features: Features) -> None:
     if features.heights_m:
         low_m, high_m = features.heights_m
         write(page, left + 112, _SECOND_ROW, f"height {low_m:,.0f}", 11, ha="right", color=MUTED)
