@@ -1,23 +1,23 @@
 """Backtracking and greedy on one trip, side by side and on one clock: `python -m training.reports.animation`."""
 
-import io
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 import typer
-from PIL import Image, ImageColor
+from PIL import ImageColor
 
 from baselines import Comparison, evaluate
 from ev_gym.interface.driver import Array
-from ev_gym.interface.pictures import BAD, FAINT, GOOD, HEAT, HEIGHTS, INK, MUTED, ROUTE, Features, Panel, key
+from ev_gym.interface.pictures import FAINT, Features, Panel, key
 from training.files import write_atomically
+from training.reports.gif import gif
 from training.reports.replay import Replay
 
 RIVALS = ("backtracking", "greedy")
 
 _PANEL, _WIDE_PANEL = 432, 720  # the second has room for heights, prices and outages
-_FRAME_MS, _FIRST_MS, _LAST_MS = 140, 900, 3000
+_FRAME_MS = 140
 
 
 def lead_min(comparison: Comparison) -> Array:
@@ -31,36 +31,21 @@ def typical_trip(comparison: Comparison) -> int:
     return int(np.abs(leads - leads.mean()).argmin())
 
 
-def _colours(features: Features) -> Image.Image:
-    """Each colour of the palette in steps to white. One small table for all frames keeps the file small."""
-    names = (INK, MUTED, ROUTE, GOOD, BAD, *HEAT)
-    full = np.array([ImageColor.getrgb(name) for name in names])
-    steps = np.concatenate([[[255, 255, 255]], *(255 + share * (full - 255) for share in (1, 0.75, 0.5, 0.25))])
-    if features.heights_m:  # with no steps, as one of those would be taken for white
-        steps = np.concatenate([steps, [ImageColor.getrgb(name) for name in HEIGHTS]])
-    table = Image.new("P", (1, 1))
-    table.putpalette(steps.astype(np.uint8).tobytes())
-    return table
-
-
 def race(comparison: Comparison, trip: int, frames: int) -> bytes:
     """A GIF of that trip, from the departure until both have ended."""
     scenario = comparison.scenario_of(trip)
     features = Features.of(scenario)
     width = _PANEL if features == Features() else _WIDE_PANEL
-    replay, panel, colours = Replay(comparison), Panel(scenario, width, 384), _colours(features)
+    replay, panel = Replay(comparison), Panel(scenario, width, 384)
     journeys = {name: replay.journey(trip, name) for name in RIVALS}
-    images = []
-    for clock_min in np.linspace(
-        comparison.trips["depart_min"][trip], max(j.end_min for j in journeys.values()), frames
-    ):
+
+    def frame(clock_min: float) -> Array:
         panels = np.hstack([panel.paint(journey, clock_min, name) for name, journey in journeys.items()])
         panels[8:-8, width] = ImageColor.getrgb(FAINT)
-        image = Image.fromarray(np.vstack([panels, key(features, 2 * width)]))
-        images.append(image.quantize(palette=colours, dither=Image.Dither.NONE))
-    file, durations = io.BytesIO(), [_FIRST_MS, *[_FRAME_MS] * (frames - 2), _LAST_MS]
-    images[0].save(file, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0, optimize=True)
-    return file.getvalue()
+        return np.vstack([panels, key(features, 2 * width)])
+
+    clocks_min = np.linspace(comparison.trips["depart_min"][trip], max(j.end_min for j in journeys.values()), frames)
+    return gif(map(frame, clocks_min), features, _FRAME_MS)
 
 
 def main(

@@ -1,12 +1,12 @@
 """The report's charts. They are HTML, so that their text keeps its size on any screen."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from baselines import Comparison
 from ev_gym.interface.driver import Array
-from ev_gym.interface.pictures import FAINT, HEAT, INK, MONEY, PARTS
+from ev_gym.interface.pictures import FAINT, HEAT, INK, MONEY, OTHERS, PARTS
 from training.reports.markup import Markup, tag
 
 REGRET_EDGES_MIN = (1e-6, 1, 5, 15, 60)
@@ -16,7 +16,7 @@ REGRET_BANDS = {
     **dict(zip(("1 to 5", "5 to 15", "15 to 60", "over 60"), HEAT[1:], strict=True)),
     "failed": INK,
 }
-_LIGHT = (FAINT, "#fbe9b0", *HEAT[1:3], PARTS["wait"])
+_LIGHT = (FAINT, "#fbe9b0", *HEAT[1:3], PARTS["wait"], OTHERS)
 
 
 def legend(colours: Mapping[str, str]) -> Markup:
@@ -36,21 +36,23 @@ def bar(pieces: Iterable[tuple[str, str, float]], whole: float, unit: str = "") 
     return tag("div", spans, class_="bar")
 
 
-def _row(name: str, picture: Markup, note: str) -> Markup:
+def chart_row(name: str, picture: Markup, note: str) -> Markup:
     return tag("div", tag("bdi", name), picture, tag("small", note), class_="row")
 
 
-def regret_chart(comparison: Comparison) -> list[Markup]:
-    """The share of each policy's trips in each band of minutes lost."""
-    rows = [legend(REGRET_BANDS)]
+def regret_chart(
+    comparison: Comparison, bands: Mapping[str, str] = REGRET_BANDS, edges_min: Sequence[float] = REGRET_EDGES_MIN
+) -> list[Markup]:
+    """The share of each policy's trips in each band of minutes lost. The last of the `bands` is for failures."""
+    rows = [legend(bands)]
     for name, outcome in comparison.outcomes.items():
         regret_min = np.maximum(comparison.regret_min(name), 0)
-        band = np.where(outcome["success"], np.digitize(regret_min, REGRET_EDGES_MIN), len(REGRET_BANDS) - 1)
-        percent = 100 * np.bincount(band, minlength=len(REGRET_BANDS)) / len(band)
+        band = np.where(outcome["success"], np.digitize(regret_min, edges_min), len(bands) - 1)
+        percent = 100 * np.bincount(band, minlength=len(bands)) / len(band)
         note = "median {:,.1f}, 95th percentile {:,.1f}, worst {:,.1f}".format(
             *np.percentile(regret_min, (50, 95, 100))
         )
-        rows.append(_row(name, bar(zip(REGRET_BANDS, REGRET_BANDS.values(), percent, strict=True), 100, "%"), note))
+        rows.append(chart_row(name, bar(zip(bands, bands.values(), percent, strict=True), 100, "%"), note))
     return rows
 
 
@@ -67,7 +69,7 @@ def split_chart(comparison: Comparison, min_per_money: Array) -> list[Markup]:
         means[name] = [*(each[f"{part}_min"].mean() for part in PARTS), *worth_min]
     longest = max(map(sum, means.values()), default=0)
     return [legend(parts)] + [
-        _row(
+        chart_row(
             name,
             bar(zip(parts, parts.values(), minutes, strict=True), longest),
             " + ".join(f"{each:,.1f}" for each in minutes) + f" = {sum(minutes):,.1f} min",

@@ -1,38 +1,42 @@
 """A comparison as one page, which needs no script, no other file and no network."""
 
 import os
-from importlib import resources
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 import ev_gym
 from baselines import Comparison
+from ev_gym import ScenarioError
 from ev_gym.interface.driver import Array
 from ev_gym.interface.inputs import counted
 from ev_gym.interface.pictures import Features, is_schematic
-from ev_gym.interface.running import Settings
 from training.figures import COST_NOTE, NOISE_NOTE, PAIRED, may_be_noise, with_interval
-from training.files import write_atomically
 from training.reports.cards import card
 from training.reports.charts import REGRET_EDGES_MIN, legend, parts_of, regret_chart, split_chart
+from training.reports.fleet.html import write_fleet_report
 from training.reports.maps import base_map
 from training.reports.markup import Markup, tag
+from training.reports.page import policy_table, sensing_text, write_page
 from training.reports.replay import Replay
 
 WORST_TRIPS = 4
 
-_HEAD = Markup(
-    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-    """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
-)
+
+def write_report(comparison: Comparison | Sequence[Comparison], path: str | os.PathLike[str]) -> None:
+    """Write the page of lone trips, or that of fleets. Only the second takes several comparisons, one for each size."""
+    listed = [comparison] if isinstance(comparison, Comparison) else comparison
+    if listed and all(each.vehicles for each in listed):
+        write_fleet_report(listed, path)
+    elif len(listed) == 1:
+        _write_trips_report(listed[0], path)
+    else:
+        raise ScenarioError("A report takes one comparison of lone trips, or one for each size of fleet.")
 
 
-def write_report(comparison: Comparison, path: str | os.PathLike[str]) -> None:
-    """Write the table, the spread of regret, the split of time, and each policy's worst trips beside the optimum."""
+def _write_trips_report(comparison: Comparison, path: str | os.PathLike[str]) -> None:
+    """The table, the spread of regret, the split of time, and each policy's worst trips beside the optimum."""
     name, replay = comparison.scenario.name, Replay(comparison)
-    style = Markup(resources.files("training.reports").joinpath("page.css").read_text("utf-8"))
     worst = {policy: _worst(comparison, policy) for policy in comparison.outcomes}
     maps = {int(comparison.maps[trip]): comparison.scenario_of(trip) for trips in worst.values() for trip in trips}
     unplaced = any(is_schematic(scenario.network) for scenario in maps.values())
@@ -66,8 +70,7 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str]) -> None:
         tag("section", (_worst_trips(comparison, replay, *each) for each in worst.items()), id="worst"),
         tag("p", tag("small", f"ev-gym {ev_gym.__version__}. An environment's reset(seed=...) starts a trip again.")),
     ]
-    head = tag("head", _HEAD, tag("title", f"ev-gym: {name}"), tag("style", style))
-    write_atomically(Path(path), f"<!doctype html>\n{tag('html', head, tag('body', body), lang='en')}\n")
+    write_page(path, name, body)
 
 
 def _min_per_money(comparison: Comparison) -> Array:
@@ -84,24 +87,9 @@ def _feature_notes(features: list[Features]) -> str:
     return heights * any(each.heights_m for each in features) + outages * any(each.outages for each in features)
 
 
-def _sensing(settings: Settings) -> str:
-    if settings.sensing != "crowd":
-        return settings.sensing
-    completer = getattr(settings.completer, "__name__", settings.completer)
-    return f"crowd, with {settings.participation:.0%} of vehicles reporting. Completion: {completer}"
-
-
 def _conditions(comparison: Comparison) -> str:
-    first_trips = np.unique(comparison.maps, return_index=True)[1].tolist()
-    kinds = {_sensing(Settings.of(comparison.scenario_of(trip), **comparison.settings)) for trip in first_trips}
-    sensing = kinds.pop() if len(kinds) == 1 else "crowd, with each map's own participation and completion"
     trips = counted(len(comparison.trips), "trip")
-    return f"Every policy drove the same {trips}, on {comparison.coverage()}. Sensing: {sensing}."
-
-
-def _with_interval(row: dict[str, Any], key: str) -> Markup:
-    mean, sign, half = with_interval(row, key, large_digits=2 if key == "money" else 1).partition("±")
-    return tag("td", mean, tag("small", sign + half)) if sign else tag("td")
+    return f"Every policy drove the same {trips}, on {comparison.coverage()}. Sensing: {sensing_text(comparison)}."
 
 
 def _table(comparison: Comparison) -> Markup:
@@ -111,17 +99,11 @@ def _table(comparison: Comparison) -> Markup:
         columns |= {"money": "Money", "cost_min": "Cost, min"}
     if any(PAIRED in row for row in summary.values()):
         columns[PAIRED] = "Gap minus backtracking's"
-    rows = (
-        tag(
-            "tr",
-            tag("th", tag("bdi", name), scope="row"),
-            (_with_interval(row, key) for key in columns),
-            tag("td", f"{comparison.outcomes[name]['success'].sum():,} of {len(comparison.trips):,}"),
-        )
+    texts = {
+        name: {key: with_interval(row, key, large_digits=2 if key == "money" else 1) for key in columns}
         for name, row in summary.items()
-    )
-    headings = tag("tr", (tag("th", text, scope="col") for text in ("Policy", *columns.values(), "Arrived")))
-    return tag("div", tag("table", tag("thead", headings), tag("tbody", rows)), class_="scroll")
+    }
+    return policy_table(comparison, columns, texts)
 
 
 def _worst(comparison: Comparison, policy: str) -> list[int]:

@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +27,11 @@ def text_cell(name: str) -> str:
     return text if safe else f"'{text}"
 
 
-def write_csv(comparison: Comparison, path: str | os.PathLike[str]) -> None:
-    """`docs/pictures.md` lists the columns."""
+def _of_fleet(vehicles: int, rows: int) -> list[tuple[str, list[Any]]]:
+    return [("vehicles", [vehicles] * rows), ("vehicle", [row % vehicles for row in range(rows)])]
+
+
+def _columns(comparison: Comparison) -> list[tuple[str, list[Any]]]:
     trips, numbers = comparison.trips, comparison.maps.tolist()
     maps = {number: comparison.scenario_of(trip) for number, trip in {n: t for t, n in enumerate(numbers)}.items()}
     nodes = [maps[number].network.node_ids for number in numbers]
@@ -38,6 +42,7 @@ def write_csv(comparison: Comparison, path: str | os.PathLike[str]) -> None:
         ("split", [comparison.split] * len(trips)),
         *(many if isinstance(comparison.scenario, Maps) else []),
         *((field, trips[field].tolist()) for field in ("seed", "day")),
+        *(_of_fleet(comparison.vehicles, len(trips)) if comparison.vehicles else []),
         *(
             (end, [text_cell(nodes[trip][node]) for trip, node in enumerate(trips[end])])
             for end in ("origin", "destination")
@@ -52,6 +57,9 @@ def write_csv(comparison: Comparison, path: str | os.PathLike[str]) -> None:
             **{field: outcome[field] for field in ("drive_min", "wait_min", "charge_min", "steps")},
             "success": outcome["success"].astype(int),
         }
+        if comparison.vehicles:
+            figures["reply_regret_min"] = (comparison.cost_min(name) - outcome["reply_min"]).round(9) + 0.0
+            figures["others_wait_min"] = outcome["others_wait_min"].round(9) + 0.0
         columns += [(text_cell(f"{name}_{field}"), values.tolist()) for field, values in figures.items()]
     if comparison.is_priced:  # last, so that no other column moves
         columns += [
@@ -59,7 +67,15 @@ def write_csv(comparison: Comparison, path: str | os.PathLike[str]) -> None:
             for name, outcome in comparison.outcomes.items()
             for field in ("money", "cost_min")
         ]
+    return columns
+
+
+def write_csv(comparison: Comparison | Sequence[Comparison], path: str | os.PathLike[str]) -> None:
+    """`docs/pictures.md` lists the columns. Several comparisons, of fleets that differ in size, follow each other."""
+    parts = [_columns(each) for each in ([comparison] if isinstance(comparison, Comparison) else comparison)]
     table = io.StringIO()
-    csv.writer(table).writerows(zip(*([heading, *values] for heading, values in columns), strict=True))
+    csv.writer(table).writerow(heading for heading, _ in parts[0])
+    for columns in parts:
+        csv.writer(table).writerows(zip(*(values for _, values in columns), strict=True))
     text = table.getvalue()
     write_atomically(Path(path), text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark

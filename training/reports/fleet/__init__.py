@@ -1,0 +1,1 @@
+"""The page, the figure and the animation of a comparison of fleets."""
