@@ -2,6 +2,7 @@
 
 from ev_gym.envs.survey import map_numbers, share_needing_a_stop
 from ev_gym.errors import install_hint, number, one_of, suggest, whole
+from ev_gym.limits import MAX_VEHICLES
 from ev_gym.scenarios.advice import low_battery_percent
 from ev_gym.scenarios.arrays import free_minutes
 from ev_gym.scenarios.builtin import BUILTIN
@@ -22,6 +23,7 @@ __all__ = [
     "BUILTIN",
     "DEFAULT_PRESET",
     "FILE_NAME",
+    "MAX_VEHICLES",
     "METHODS",
     "NETWORK_MEANINGS",
     "PRESETS",

@@ -13,7 +13,8 @@ from ev_gym import ScenarioError
 from ev_gym.interface.inputs import plain
 from training.cli import common
 from training.cli.common import listed
-from training.cli.compare import DEFAULT_POLICIES, KEEP_HELP, Jobs, Policies, Ray, Timing, figures
+from training.cli.compare import KEEP_HELP, Jobs, Policies, Ray, Timing, chosen_policies, figures
+from training.cli.fleet_table import print_fleets
 from training.cli.table import (
     TIME_AND_COST,
     arrived,
@@ -29,6 +30,7 @@ from training.figures import PAIRED, with_interval
 from training.learning.recipe import load_recipe
 
 _MOST_SEEDS = 10_000
+_TRIPS, _FLEETS = 500, 8
 
 
 def _seeds(text: str) -> list[int]:
@@ -40,6 +42,10 @@ def _seeds(text: str) -> list[int]:
             raise ScenarioError(f"--seeds takes numbers or short spans, such as 0,1,2 or 0-4, not {item!r}.")
         seeds.extend(span)
     return list(dict.fromkeys(seeds))
+
+
+def _pooled(cells: list[sweeps.Cell], scenario: str) -> Comparison:
+    return Comparison.join([cell.comparison for cell in cells if cell.scenario == scenario])
 
 
 def _results(cells: list[sweeps.Cell], timing: bool) -> dict[str, Any]:
@@ -55,8 +61,7 @@ def _results(cells: list[sweeps.Cell], timing: bool) -> dict[str, Any]:
             }
             for cell in own
         ]
-        pooled = Comparison.join([cell.comparison for cell in own])
-        results[scenario] = {"policies": figures(pooled, timing), "by_seed": by_seed}
+        results[scenario] = {"policies": figures(_pooled(cells, scenario), timing), "by_seed": by_seed}
     return results
 
 
@@ -97,12 +102,16 @@ def _print_table(results: dict[str, Any], timing: bool) -> None:
 
 def sweep(
     scenarios: Annotated[list[str], typer.Argument(help="Built-in names or scenario.toml files.")],
-    policies: Policies = DEFAULT_POLICIES,
+    policies: Policies = None,
     recipes: Annotated[
         str, typer.Option(help="With commas: recipes to train on each scenario with each seed, and then compare.")
     ] = "",
     seeds: Annotated[str, typer.Option(help="Such as 0,1,2 or 0-4. Each draws trips, and seeds training.")] = "0-2",
-    episodes: Annotated[int, typer.Option(min=1, help="The number of trips for each scenario and seed.")] = 500,
+    episodes: Annotated[
+        int | None,
+        typer.Option(min=1, help=f"For each scenario and seed: by default {_TRIPS} trips, or {_FLEETS} fleets."),
+    ] = None,
+    vehicles: Annotated[int | None, typer.Option(metavar="N", help="Compare on fleets of N EVs.")] = None,
     steps: Annotated[int | None, typer.Option(min=0, help="A budget of steps, in place of each recipe's.")] = None,
     split: common.Split = "test",
     sensing: common.Sensing = "crowd",
@@ -116,6 +125,7 @@ def sweep(
 ) -> None:
     """Compare policies, and train recipes, over several scenarios and seeds. Run it again to resume."""
     workers, seed_list = Workers(jobs, ray), _seeds(seeds)
+    names, episodes = chosen_policies(policies, vehicles is not None), episodes or (_FLEETS if vehicles else _TRIPS)
     chosen = {name: load_recipe(name) for name in listed(recipes)}
     if steps is not None:
         if not chosen:
@@ -123,10 +133,11 @@ def sweep(
         chosen = {name: dataclasses.replace(recipe, steps=steps, minutes=None) for name, recipe in chosen.items()}
     settings: dict[str, Any] = {"split": split, "sensing": sensing}
     settings |= {"participation": participation, "completer": completer}
+    settings |= {} if vehicles is None else {"vehicles": vehicles}
     try:
         with common.progress_bar("Sweeping", 1) as advance:
             how: dict[str, Any] = {"recipes": chosen, "episodes": episodes, "workers": workers, "progress": advance}
-            cells = sweeps.sweep(scenarios, listed(policies), seed_list, keep, **how, **settings)
+            cells = sweeps.sweep(scenarios, names, seed_list, keep, **how, **settings)
     except KeyboardInterrupt:
         common.console(stderr=True).print(plain(f"Stopped. The same command carries on from what is in {keep}."))
         raise typer.Exit(130) from None
@@ -135,7 +146,11 @@ def sweep(
         head = {"format": 1, "episodes": episodes, "seeds": seed_list, "settings": settings}
         common.print_json(head | {"scenarios": results})
         return
-    print(f"{episodes} {split} trips for each scenario and seed. Seeds: {', '.join(map(str, seed_list))}\n")
-    _print_table(results, timing)
+    kind = "fleets" if vehicles else "trips"
+    print(f"{episodes} {split} {kind} for each scenario and seed. Seeds: {', '.join(map(str, seed_list))}\n")
+    if vehicles:
+        print_fleets([_pooled(cells, scenario) for scenario in results], timing)
+    else:
+        _print_table(results, timing)
     if chosen:
         print(plain(f"The trained agents are in {keep / 'runs'}."))

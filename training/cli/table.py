@@ -77,3 +77,9 @@ def print_comparison(comparison: Comparison) -> None:
     print_gap_note(screen, split if is_priced else None, "failures at their penalty")
     if paired:
         print_paired_notes(screen, summary.values())
+
+
+def print_timing(comparison: Comparison) -> None:
+    print("\nMicroseconds per decision:")
+    for name, microseconds in comparison.decision_us().items():
+        print(f"{microseconds:10,.1f}  {plain(name)}")

@@ -13,7 +13,16 @@ import numpy as np
 from baselines import Comparison, PolicyFactory
 from baselines.evaluation import run_trips, split_trips
 from ev_gym import Maps, Scenario, ScenarioError
-from ev_gym.interface.running import FLEET_KEYWORDS, ScenarioLike, Settings, TripBatch, load_maps, new_batch
+from ev_gym.interface.running import (
+    FLEET_KEYWORDS,
+    ScenarioLike,
+    Settings,
+    TripBatch,
+    checked_vehicles,
+    load_maps,
+    load_one,
+    new_batch,
+)
 from training.experiments.packing import PackedPolicy
 from training.experiments.pieces import Piece, Shelf, key_of
 from training.experiments.tasks import ExperimentError, Task, explain
@@ -31,6 +40,11 @@ class Match:
     policies: Mapping[str, PackedPolicy]
     episodes: int
     seed: int
+    vehicles: int | None = None  # with it, each episode is a fleet
+
+    def with_fleet(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """The keywords of its environment."""
+        return dict(settings) | ({} if self.vehicles is None else {"vehicles": self.vehicles})
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +97,15 @@ def checked_settings(scenario: Scenario | Maps, settings: Mapping[str, Any]) -> 
     return dataclasses.asdict(Settings.of(scenario, **of_days)) | of_fleet
 
 
+def check_fleet(scenario: Scenario | Maps, policies: Mapping[str, PackedPolicy], vehicles: int | None) -> None:
+    """Refuse, before any work, a fleet that cannot be made, or a policy that needs a fleet and has none."""
+    if vehicles is not None:
+        checked_vehicles(vehicles)
+        load_one(scenario, "A fleet")
+    elif any(policy.spec == "hindsight" for policy in policies.values()):
+        raise ScenarioError("hindsight drives a fleet: add --vehicles, such as --vehicles 60. For one EV, use oracle.")
+
+
 def packed_policies(specs: Iterable[str]) -> dict[str, PackedPolicy]:
     return {spec: PackedPolicy.of(spec) for spec in specs}
 
@@ -90,7 +113,7 @@ def packed_policies(specs: Iterable[str]) -> dict[str, PackedPolicy]:
 def _joined(match: Match, settings: Mapping[str, Any], batches: Iterable[Mapping[str, Piece]]) -> Comparison:
     parts = []
     for pieces in batches:
-        part = Comparison(match.scenario, dict(settings), next(iter(pieces.values())).trips)
+        part = Comparison(match.scenario, match.with_fleet(settings), next(iter(pieces.values())).trips)
         for label in match.policies:
             piece = pieces[label]
             part.outcomes[label], part.routes[label], part.seconds[label] = piece.outcomes, piece.routes, piece.seconds
@@ -110,26 +133,30 @@ def run_matches(
         raise ScenarioError("Name at least one policy.")
     if callable(settings.get("completer")):
         raise ScenarioError("A completer of your own cannot be hashed or sent to workers. Use baselines.evaluate.")
-    shelf, advance, trips = Shelf(keep), progress or (lambda share: None), sum(match.episodes for match in matches)
-    benches = {match.scenario: _Bench(match.scenario, settings, {}) for match in matches}
+    for match in matches:
+        check_fleet(match.scenario, match.policies, match.with_fleet(settings).get("vehicles"))
+    shelf, advance = Shelf(keep), progress or (lambda share: None)
+    trips = sum(match.episodes * (match.vehicles or 1) for match in matches)
+    benches = {(each.scenario, each.vehicles): _Bench(each.scenario, each.with_fleet(settings), {}) for each in matches}
     results: list[list[dict[str, Piece]]] = []
     tasks: list[Task] = []
     gaps: list[tuple[dict[str, Piece], dict[str, str], int]] = []  # by task: the batch to fill, its keys and its size
     for match in matches:
-        bench, digests = benches[match.scenario], {label: each.digest for label, each in match.policies.items()}
-        checked = checked_settings(match.scenario, settings)
-        world = match.scenario.fingerprint, settings if isinstance(match.scenario, Maps) else checked
+        bench, size = benches[match.scenario, match.vehicles], match.vehicles or 1
+        digests = {label: each.digest for label, each in match.policies.items()}
+        checked = checked_settings(match.scenario, bench.settings)
+        world = match.scenario.fingerprint, bench.settings if isinstance(match.scenario, Maps) else checked
         results.append([])
-        for seeds in split_trips(match.scenario, match.episodes, match.seed, **settings):
+        for seeds in split_trips(match.scenario, match.episodes, match.seed, **bench.settings):
             keys = {label: key_of(world, digest, seeds) for label, digest in digests.items()}
             pieces = {label: piece for label, key in keys.items() if (piece := shelf.get(key))}
             results[-1].append(pieces)
             if missing := {label: digest for label, digest in digests.items() if label not in pieces}:
                 bench.policies.update({digest: match.policies[label] for label, digest in missing.items()})
                 tasks.append(Task(f"{match.scenario.name}, seed {match.seed}", bench, (missing, seeds)))
-                gaps.append((pieces, keys, len(seeds)))
+                gaps.append((pieces, keys, size * len(seeds)))
             else:
-                advance(len(seeds) / trips)
+                advance(size * len(seeds) / trips)
 
     def finished(index: int, fresh: dict[str, Piece]) -> None:
         pieces, keys, count = gaps[index]
@@ -159,6 +186,24 @@ def compare(
     **settings: Any,
 ) -> Comparison:
     """What `baselines.evaluate` gives, for any policy that `ev-gym compare` takes, on `workers`."""
-    match = Match(load_maps(scenario), packed_policies(policies), episodes, seed)
-    settings |= {} if vehicles is None else {"vehicles": vehicles}
+    match = Match(load_maps(scenario), packed_policies(policies), episodes, seed, vehicles)
     return run_matches([match], {"split": split, **settings}, workers, keep, progress)[0]
+
+
+def compare_sizes(
+    scenario: ScenarioLike,
+    policies: Iterable[str],
+    sizes: Iterable[int],
+    episodes: int,
+    seed: int = 0,
+    *,
+    workers: Workers = SERIAL,
+    keep: Path | None = None,
+    progress: Progress | None = None,
+    split: str = "test",
+    **settings: Any,
+) -> list[Comparison]:
+    """What `compare` gives for fleets of each size. The days are the same, and a larger fleet adds EVs to a smaller."""
+    loaded, packed = load_maps(scenario), packed_policies(policies)
+    matches = [Match(loaded, packed, episodes, seed, vehicles) for vehicles in sizes]
+    return run_matches(matches, {"split": split, **settings}, workers, keep, progress)

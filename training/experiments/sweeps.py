@@ -10,7 +10,7 @@ from baselines import Comparison
 from ev_gym import ScenarioError
 from ev_gym.interface.inputs import whole
 from ev_gym.interface.running import Settings, load_maps
-from training.experiments.comparisons import Match, Progress, packed_policies, run_matches
+from training.experiments.comparisons import Match, Progress, check_fleet, packed_policies, run_matches
 from training.experiments.packing import PackedPolicy
 from training.experiments.trainings import train_all
 from training.experiments.workers import SERIAL, Workers
@@ -40,12 +40,14 @@ def sweep(
     workers: Workers = SERIAL,
     progress: Progress | None = None,
     split: str = "test",
+    vehicles: int | None = None,
     **settings: Any,
 ) -> list[Cell]:
     """A cell for each scenario and seed. The seed draws the cell's trips, and seeds its training runs.
 
     Each of `recipes` is trained in each cell, and joins its comparison as `trained:NAME`. `settings` are keywords of
-    the environment that the policies are compared in; a recipe has its own for training.
+    the environment that the policies are compared in; a recipe has its own for training. With `vehicles`, each episode
+    of a comparison is a fleet.
     """
     recipes, settings, advance = recipes or {}, {"split": split, **settings}, progress or (lambda share: None)
     for what, given in (("scenario", scenarios), ("seed", seeds), ("policy or recipe", [*policies, *recipes])):
@@ -55,6 +57,7 @@ def sweep(
     loaded, packed = {name: load_maps(name) for name in scenarios}, packed_policies(policies)
     for scenario in loaded.values():
         Settings.of(scenario, **settings)  # a mistake must show before the training, not after it
+        check_fleet(scenario, packed, vehicles)
     agents: dict[tuple[str, int], dict[str, Path]] = {
         (name, whole("seed", seed)): {} for name in scenarios for seed in seeds
     }
@@ -70,6 +73,6 @@ def sweep(
     matches = []
     for (name, seed), trained in agents.items():
         own = {label: PackedPolicy.of(str(path)) for label, path in trained.items()}
-        matches.append(Match(loaded[name], packed | own, episodes, seed))
+        matches.append(Match(loaded[name], packed | own, episodes, seed, vehicles))
     comparisons = run_matches(matches, settings, workers, keep, lambda share: advance((1 - weight) * share))
     return [Cell(*place, each, agents[place]) for place, each in zip(agents, comparisons, strict=True)]
