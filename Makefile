@@ -1,8 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+EXTRAS.train := [train]
+EXTRAS.test := [train,video,minari,ray,dev]
+EXTRAS.bench := [train,bench]
+WANTED = --quiet --constraint constraints.txt --editable ".$(EXTRAS$(suffix $@))"
+# With UV set to the path of uv, that installs, and pip only if it fails.
+INSTALL = $(if $(UV),$(UV) pip install --python $(BIN)/python $(WANTED) || )$(BIN)/python -m pip install $(WANTED)
 
-.PHONY: demo test lint kernels test-oldest bench
+.PHONY: demo test prepare pytest lint kernels test-oldest bench
 
 # Train on the raw observation for about a minute, and compare the agent before and after with the planners.
 demo: .venv/.train
@@ -10,8 +15,13 @@ demo: .venv/.train
 	  && $(BIN)/ev-gym train --recipe navigator-demo --out $$run \
 	  && $(BIN)/ev-gym compare town --episodes 2000 --policies oracle,backtracking,greedy,$$run/untrained.safetensors,$$run
 
-test: .venv/.core
-	$(MAKE) --no-print-directory --jobs 2 kernels lint
+test: prepare
+	$(MAKE) --no-print-directory pytest
+
+prepare: .venv/.core
+	$(MAKE) --no-print-directory --jobs 2 kernels lint .venv/.imported
+
+pytest: .venv/.test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.test
@@ -20,8 +30,10 @@ lint: .venv/.test
 	$(BIN)/mypy
 
 # Compile the kernels once, for all the test workers, while the rest is installed.
+# Numba makes millions of objects, so it is faster with fewer garbage collections.
 kernels: .venv/.core
-	$(BIN)/python -m training.cli compare roadtrip --episodes 2 --policies oracle,lookahead,backtracking > /dev/null
+	$(BIN)/python -c 'import gc; gc.set_threshold(100_000); from training.cli import main; main()' \
+	  compare roadtrip --episodes 2 --policies oracle,lookahead,backtracking > /dev/null
 
 # The tests on the oldest version of each library that pyproject.toml allows. Torch stays at its tested version.
 test-oldest:
@@ -36,17 +48,22 @@ bench: .venv/.bench
 
 .venv/.core: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(INSTALL) --editable .
+	$(INSTALL)
 	@touch $@
 
 .venv/.train: .venv/.core
-	$(INSTALL) --editable ".[train]"
+	$(INSTALL)
 	@touch $@
 
 .venv/.test: .venv/.core
-	$(INSTALL) --editable ".[train,video,minari,ray,dev]"
+	$(INSTALL)
+	@touch $@
+
+# Write the bytecode of all that the tests import once, for all the workers. They report any error.
+.venv/.imported: .venv/.test
+	-$(BIN)/pytest --collect-only > /dev/null
 	@touch $@
 
 .venv/.bench: .venv/.train
-	$(INSTALL) --editable ".[train,bench]"
+	$(INSTALL)
 	@touch $@
