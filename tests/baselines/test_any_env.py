@@ -22,6 +22,7 @@ def test_a_planner_drives_alike_on_any_observation(name):
         env = wrap(gym.make("EVGym/Town-v0", observation=observation))
         return drive(env, env.reset(seed=1)[0], baselines.make_policy(name, env, 0))
 
+    _open = gym.make("EVGym/Town-v0")  # while it lasts, so do the days and what the planner has fitted to them
     wanted = trip("full")
     for observation in ("raw", ["action_mask", "position", "newest"], ["levels"]):
         assert trip(observation) == trip(observation, FlattenObservation) == wanted
