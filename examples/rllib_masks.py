@@ -28,7 +28,7 @@ def make_env(config: Any = None) -> gym.Env:
     return gym.wrappers.TransformObservation(env, for_rllib, spaces.Dict(boxes))
 
 
-def train(iterations: int) -> Any:
+def train(iterations: int, steps: int) -> Any:
     """The trained RLModule."""
     # Ray reads its network settings on import, so it is imported inside `ray_session`.
     from ray.rllib.algorithms.ppo import PPOConfig
@@ -39,7 +39,7 @@ def train(iterations: int) -> Any:
     register_env("town", make_env)
     config = PPOConfig().environment("town").debugging(seed=0)
     config.env_runners(num_env_runners=0)  # sample in this process; raise it to use more cores
-    config.training(gamma=1.0, lr=1e-3, train_batch_size_per_learner=2000, minibatch_size=250, num_epochs=4)
+    config.training(gamma=1.0, lr=1e-3, train_batch_size_per_learner=steps, minibatch_size=250, num_epochs=4)
     config.rl_module(rl_module_spec=RLModuleSpec(ActionMaskingTorchRLModule, model_config={"fcnet_hiddens": [64, 64]}))
     algorithm = config.build_algo()
     for iteration in range(iterations):
@@ -53,9 +53,10 @@ def train(iterations: int) -> Any:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Train RLlib's PPO on the town.")
     parser.add_argument("--iterations", type=int, default=20)
-    iterations = parser.parse_args().iterations
+    parser.add_argument("--steps", type=int, default=2000, help="in each iteration")
+    args = parser.parse_args()
     with ray_session("local", cpus=1):
-        module = train(iterations)
+        module = train(args.iterations, args.steps)
 
     def policy(obs: dict[str, Any]) -> int:
         batch = {key: torch.from_numpy(value)[None] for key, value in for_rllib(obs).items()}

@@ -1,7 +1,8 @@
-"""The examples, run as a user runs them. `los_angeles.py` is tested with the real data."""
+"""The examples, run as scripts. `los_angeles.py` is tested with the real data."""
 
 import importlib.util
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -18,26 +19,39 @@ def needs(*modules):
     return pytest.mark.skipif(bool(missing), reason=f"not installed: {', '.join(missing)}")
 
 
-def run(name, folder, *arguments, env=None):
+def run_in_a_new_process(name, folder, *arguments, env=None):
     command = [sys.executable, EXAMPLES / name, *arguments]
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=900)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
 
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, warm_days):
+    """Run an example in this process, which has imported the libraries already. Returns what it prints."""
+
+    def run(name, *arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
 def gaps(out):
     return {name: float(gap) for name, gap in re.findall(r"^(\w+): ([\d.]+)% above the optimum", out, re.MULTILINE)}
 
 
-def test_your_own_policy_is_paired_with_backtracking(tmp_path):
-    out = run("own_policy.py", tmp_path)
+def test_your_own_policy_is_paired_with_backtracking(run):
+    out = run("own_policy.py")
     difference = float(re.search(r"same trips: (\S+) points", out)[1])
     assert out.count("100% arrived") == 2
     assert difference == pytest.approx(gaps(out)["mine"] - gaps(out)["backtracking"], abs=0.02)
 
 
 def test_your_own_scenario_is_made_by_its_id(tmp_path):
-    out = run("own_scenario.py", tmp_path)
+    out = run_in_a_new_process("own_scenario.py", tmp_path)
     took, optimum = map(float, re.findall(r"([\d.]+) min", out))
     assert re.search(r"harbour > .+ > summit", out)
     assert took >= optimum > 0
@@ -45,8 +59,8 @@ def test_your_own_scenario_is_made_by_its_id(tmp_path):
 
 
 @needs("sb3_contrib")
-def test_your_own_stable_baselines_script_learns_and_saves_a_model(tmp_path):
-    out = run("stable_baselines.py", tmp_path, "--steps", "10000")
+def test_your_own_stable_baselines_script_learns_and_saves_a_model(run, tmp_path):
+    out = run("stable_baselines.py", "--steps", "10000")
     assert gaps(out)["mine"] < gaps(out)["random"] / 2
     assert (tmp_path / "my_agent.zip").is_file()
 
@@ -54,29 +68,30 @@ def test_your_own_stable_baselines_script_learns_and_saves_a_model(tmp_path):
 @needs("ray", "torch", "tree", "pandas", "pyarrow", "pydantic")
 def test_rllib_trains_with_masks_and_contacts_no_other_host(tmp_path):
     env, refused = watched(tmp_path)
-    out = run("rllib_masks.py", tmp_path, "--iterations", "1", env=env | {"HOME": str(tmp_path)})  # for ~/ray_results
+    env["HOME"] = str(tmp_path)  # for ~/ray_results
+    out = run_in_a_new_process("rllib_masks.py", tmp_path, "--iterations", "1", "--steps", "500", env=env)
     assert re.search(r"iteration 1: \d+ min a trip", out)
     assert set(gaps(out)) == {"backtracking", "rllib"}
     assert refused.read_text() == ""
 
 
-def test_your_own_planner_plans_on_the_completed_matrix(tmp_path):
-    out = run("own_planner.py", tmp_path)
+def test_your_own_planner_plans_on_the_completed_matrix(run):
+    out = run("own_planner.py")
     assert out.count("100% arrived") == 2
     assert 0 < gaps(out)["mine"] < 1.5 * gaps(out)["backtracking"]
     assert gaps(out)["mine"] != gaps(out)["backtracking"]
 
 
-def test_your_own_reward_counts_the_queue_three_times(tmp_path):
-    last = run("own_reward.py", tmp_path).splitlines()[-1]
+def test_your_own_reward_counts_the_queue_three_times(run):
+    last = run("own_reward.py").splitlines()[-1]
     total, elapsed_min, queue_min = map(float, re.findall(r"-?\d+\.\d+", last))
     assert queue_min > 1
     assert total == pytest.approx(-(elapsed_min + 2 * queue_min) / 60, abs=2e-3)
 
 
 @needs("sb3_contrib")
-def test_your_own_graph_network_learns_from_the_raw_observation(tmp_path):
-    out = run("graph_network.py", tmp_path, "--steps", "20000")
+def test_your_own_graph_network_learns_from_the_raw_observation(run):
+    out = run("graph_network.py", "--steps", "20000")
     assert gaps(out)["trained"] < gaps(out)["untrained"] / 2
 
 
