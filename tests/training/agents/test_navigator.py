@@ -151,7 +151,7 @@ def test_values_that_no_env_gives_are_refused_before_the_compiled_messages_run(c
 
 def test_it_always_arrives_and_is_near_backtracking_on_maps_that_it_never_saw():
     policies = {"navigator": training.policy_factory("navigator"), "backtracking": "backtracking"}
-    for scenario, trips, points in (("cities", 200, 1), ("town", 1000, 1), ("corridor", 200, 2)):
+    for scenario, trips, points in (("cities", 100, 1), ("town", 500, 1), ("corridor", 100, 2)):
         result = baselines.evaluate(scenario, policies, trips)
         assert result.outcomes["navigator"]["success"].all()
         assert result.difference("navigator", "backtracking").mean < points

@@ -54,7 +54,8 @@ def watched(folder):
     hooks.mkdir()
     log.touch()
     (hooks / "sitecustomize.py").write_text(_WATCH.format(log=str(log)))
-    return {**os.environ, "PYTHONPATH": str(hooks)}, log
+    # Ray lowers its workers' priority, and the other tests would starve them.
+    return {**os.environ, "PYTHONPATH": str(hooks), "RAY_worker_niceness": "0"}, log
 
 
 def write_city(length_km=30):

@@ -17,7 +17,7 @@ CLUSTER = """
 import sys
 from training.experiments.ray_session import ray_session
 
-with ray_session("local", cpus=2) as ray:
+with ray_session("local", cpus=1) as ray:
     print(ray.get_runtime_context().gcs_address, flush=True)
     sys.stdin.read()
     print(*(node["Alive"] for node in ray.nodes()))
@@ -29,11 +29,9 @@ def run(line, env):
 
 
 def test_ray_gives_the_serial_results_also_after_a_worker_is_killed(results, tmp_path):
-    pytest.importorskip("torch")
     env, refused = watched(tmp_path)
     Path("mine.py").write_text(MORTAL)
-    write_agent("agent.safetensors")
-    line = "compare town --episodes 260 --policies oracle,forecast,random,agent.safetensors,mine:mortal"
+    line = "compare town --episodes 260 --policies mine:mortal,oracle,forecast,random"
     serial = results(line)
     Path("doomed").touch()
     for package in ("training", "baselines"):  # the user's own, which must not hide ours from the workers
@@ -47,11 +45,13 @@ def test_ray_gives_the_serial_results_also_after_a_worker_is_killed(results, tmp
 
 
 def test_a_running_cluster_is_joined_by_its_address_and_left_running(results, tmp_path):
+    pytest.importorskip("torch")
+    write_agent("agent.safetensors")
     env, refused = watched(tmp_path)
     env["RAY_AUTH_TOKEN"] = b"for this test only".hex()
     Path("mine.py").write_text("def drive(obs):\n    return obs['speed']\n")
     line, pipes = (
-        "sweep paper --policies greedy,random --episodes 5",
+        "sweep paper --policies greedy,random,agent.safetensors --episodes 5 --seeds 0,1",
         dict.fromkeys(("stdin", "stdout"), subprocess.PIPE),
     )
     with subprocess.Popen([sys.executable, "-c", CLUSTER], env=env, text=True, **pipes) as cluster:

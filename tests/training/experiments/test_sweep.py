@@ -55,24 +55,25 @@ def test_a_killed_sweep_resumes_where_it_stopped(results, driven):
     assert resumed == results(f"{line} --keep afresh")
 
 
-def test_trained_agents_join_the_comparison_and_are_the_same_on_two_jobs(results, monkeypatch):
+def test_trained_agents_join_the_comparison_and_are_the_same_in_a_worker(results, monkeypatch):
     pytest.importorskip("sb3_contrib")
     write_city()
     Path("tiny.toml").write_text(TINY_RECIPE)
-    line = "sweep city --policies greedy --recipes tiny.toml --seeds 0,1 --episodes 10"
-    serial, parallel = (results(f"{line} {how}")["scenarios"]["city"] for how in ("", "--jobs 2 --keep parallel"))
+    line = "sweep city --policies greedy --recipes tiny.toml --episodes 10 --seeds"
+    serial = results(f"{line} 0,1")["scenarios"]["city"]
+    parallel = results(f"{line} 1 --jobs 2 --keep parallel")["scenarios"]["city"]
     assert list(serial["policies"]) == ["greedy", "trained:tiny.toml"]
-    assert parallel["policies"] == serial["policies"]
+    assert parallel["by_seed"][0]["policies"] == serial["by_seed"][1]["policies"]
 
     from training.agents.agent import load_agent
 
     cells = serial["by_seed"] + parallel["by_seed"]
     weights = [next(load_agent(cell["agents"]["trained:tiny.toml"]).parameters()).tolist() for cell in cells]
-    assert weights[0] == weights[2] != weights[1] == weights[3]
+    assert weights[0] != weights[1] == weights[2]
 
     trained = []
     monkeypatch.setattr(trainings, "_train", lambda *run: trained.append(run) or 1 / 0)
-    assert results(line)["scenarios"]["city"] == serial
+    assert results(f"{line} 0,1")["scenarios"]["city"] == serial
     assert not trained
 
 

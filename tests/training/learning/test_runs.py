@@ -65,7 +65,7 @@ def test_the_navigator_learns_from_the_raw_observation_to_beat_greedy(tmp_path):
 def test_a_short_run_beats_greedy(algorithm, tmp_path):
     agent = train(
         dataclasses.replace(
-            load_recipe("demo"), algorithm=algorithm, steps=60_000, minutes=None, validations=1, validation_trips=50
+            load_recipe("demo"), algorithm=algorithm, steps=30_000, minutes=None, validations=1, validation_trips=50
         ),
         tmp_path,
     )
@@ -91,7 +91,7 @@ def test_a_budget_of_time_ends_a_run(tmp_path):
 
 def test_a_run_killed_midway_resumes(tmp_path):
     recipe, folder = tmp_path / "recipe.toml", tmp_path / "run"
-    recipe.write_text("steps = 60000\nenvs = 32\nvalidation_trips = 20\nvalidations = 10\nwidth = 16\n[env]\ndays = 4")
+    recipe.write_text("steps = 20000\nenvs = 32\nvalidation_trips = 20\nvalidations = 10\nwidth = 16\n[env]\ndays = 4")
     command = [sys.executable, "-m", "training.cli", "train", "--recipe", recipe, "--out", folder]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         while not (folder / "checkpoint.safetensors").exists():
@@ -99,11 +99,11 @@ def test_a_run_killed_midway_resumes(tmp_path):
             time.sleep(0.02)
         process.kill()
     before, seen = read_progress(folder), []
-    assert 0 < before.steps < 60000
+    assert 0 < before.steps < 20000
     updates = read_tensors(folder / "checkpoint.safetensors", "checkpoint")[0]["optimizer/0/step"]
     train(recipe_in(folder), folder, resume=True, watch=lambda _, progress: seen.append(progress.steps))
     after = read_progress(folder)
-    assert (seen[0], after.steps, after.finished) == (before.steps, 59 * 1024, True)
+    assert (seen[0], after.steps, after.finished) == (before.steps, 20 * 1024, True)
     assert after.history[: len(before.history)] == before.history
     per_step = read_tensors(folder / "checkpoint.safetensors", "checkpoint")[0]["optimizer/0/step"] / after.steps
     assert float(per_step) == pytest.approx(float(updates) / before.steps, rel=0.03)  # the optimiser carried on too
