@@ -4,8 +4,8 @@ import numpy as np
 
 from baselines.planner import Sights
 from ev_gym.interface.driver import OUT_OF_ORDER_MIN, SLOT_MIN, Array
+from ev_gym.interface.kernels import OUTAGE_MIN
 
-_FLAGGED_MIN = OUT_OF_ORDER_MIN / 3  # completion blends a new report of an outage with the reports before it
 _TRUSTED_MIN = 60.0  # for so long, having seen a station work outweighs the crowd's word that it does not
 
 
@@ -25,7 +25,7 @@ class OutageModel:
         before, after = out[:, :, :-2], out[:, :, 1:-1]  # the day's end mends all
         self.repair_min = SLOT_MIN * (before.sum() + 1) / ((before & ~after).sum() + 1)
         self.day_min = SLOT_MIN * out.shape[2]
-        flagged = shown_min >= _FLAGGED_MIN
+        flagged = shown_min >= OUTAGE_MIN
         self.if_flagged = ((was_out & flagged).sum(axis=0) + 1) / (flagged.sum(axis=0) + 1)
         self.if_not = (was_out & ~flagged).sum(axis=0) / ((~flagged).sum(axis=0) + 1)
 
@@ -35,7 +35,7 @@ class OutageModel:
 
     def chances(self, shown_min: Array, seen: Sights, ahead: int) -> Array:
         """(trips, stations, ahead): of an outage in each coming slot."""
-        flagged, seen_out = shown_min >= _FLAGGED_MIN, is_out(seen.wait_min)
+        flagged, seen_out = shown_min >= OUTAGE_MIN, is_out(seen.wait_min)
         crowd, own = np.where(flagged, self.if_flagged, self.if_not), self._later(seen_out, seen.ago_min)
         trusted = seen.is_seen & (seen_out | np.where(flagged, seen.ago_min < _TRUSTED_MIN, own < crowd))
         return np.moveaxis(self._later(np.where(trusted, own, crowd), SLOT_MIN * np.arange(ahead)[:, None, None]), 0, 2)

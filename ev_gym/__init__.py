@@ -8,8 +8,8 @@ from ev_gym.errors import NoRouteError, ScenarioError
 from ev_gym.fleet.env import FleetEnv, Visit
 from ev_gym.fleet.extra import fleet_env
 from ev_gym.legacy import modules as _old_modules
-from ev_gym.observation.announced import ANNOUNCED_FEATURES
 from ev_gym.observation.choices import CHOICE_FEATURES
+from ev_gym.observation.outlook import ANNOUNCED_FEATURES
 from ev_gym.observation.vehicle import VEHICLE_FEATURES
 from ev_gym.registration import register, register_builtin
 from ev_gym.scenarios.generator import random_scenario

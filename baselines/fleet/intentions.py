@@ -2,16 +2,20 @@
 
 import numpy as np
 
-from baselines.fleet.tolls import expected_tolls
 from baselines.forecast import Forecast
 from baselines.policy import Batch
 from baselines.search.core import ALONE, SOLVED, Place, Sharing, follow
 from baselines.search.solver import LABEL_SETTING
-from ev_gym.interface.driver import ANNOUNCED_FEATURES, INTENTION, MOST_STOPS, OUT_OF_ORDER_MIN, WINDOW, Array
+from ev_gym.interface.driver import ANNOUNCED_FEATURES, INTENTION, MOST_STOPS, WINDOW, Array
 from ev_gym.interface.kernels import (
+    OUTAGE_MIN,
+    SLOTS_PER_SPAN,
+    SPANS,
     ReachCache,
     World,
+    busy_share,
     charge_minutes,
+    expect_tolls,
     expect_waits,
     kernel,
     no_alloc_kernel,
@@ -20,16 +24,24 @@ from ev_gym.interface.kernels import (
 )
 
 _FORECAST_WEIGHT, _TOLD_WEIGHT = 0.85, 0.5  # a regression of the true waits on both, on Holiday's validation days
-_OUTAGE_MIN = OUT_OF_ORDER_MIN / 3  # the forecast counts that by itself
 
 
 @kernel
-def _expected_waits(world: World, announced: Array, crowd_min: Array, slots: int) -> Array:
-    waits_min = np.empty((*crowd_min.shape, slots))
-    for trip in range(len(waits_min)):
-        for index, station in enumerate(world.stations):
-            expect_waits(announced[trip, index], station.per_plug, crowd_min[trip, index], waits_min[trip, index])
-    return waits_min
+def _expect(world: World, announced: Array, crowd_min: Array, times: Array) -> Array:
+    """Add what is announced to the forecast waits in `times`, and return the tolls."""
+    trips, _, slots = times.shape
+    tolls, waits_min, own_tolls = np.empty((trips, len(world.stations), slots)), np.empty(SPANS), np.empty(SPANS)
+    for trip, table in enumerate(announced):
+        busy = busy_share(world, table)
+        for station in range(len(world.stations)):
+            expect_waits(table[station], world.stations[station].per_plug, crowd_min[trip, station], waits_min)
+            expect_tolls(table[station], busy, waits_min, own_tolls)
+            row = times[trip, world.roads + station]
+            for slot in range(slots):
+                span = min(slot // SLOTS_PER_SPAN, SPANS - 1)
+                row[slot] = _FORECAST_WEIGHT * max(row[slot], 0.0) + _TOLD_WEIGHT * waits_min[span]
+                tolls[trip, station, slot] = own_tolls[span]
+    return tolls
 
 
 @no_alloc_kernel
@@ -70,10 +82,10 @@ class Intentions(Forecast):
         announced = np.ascontiguousarray(obs["announced"], np.float32)
         if announced.shape != (len(indices), max(len(world.stations), 1), len(ANNOUNCED_FEATURES)):
             raise self._foreign()
-        waits_min, crowd_min = times[:, world.roads :], self.newest_min(obs, indices)[:, world.roads :]
-        told_min = _expected_waits(world, announced, crowd_min * (crowd_min < _OUTAGE_MIN), times.shape[2])
-        waits_min[:] = _FORECAST_WEIGHT * waits_min.clip(0) + _TOLD_WEIGHT * told_min
-        sharing = Sharing(tolls=expected_tolls(world, announced, np.ascontiguousarray(waits_min)))
+        crowd_min = self.newest_min(obs, indices)[:, world.roads :]
+        crowd_min = crowd_min * (crowd_min < OUTAGE_MIN)  # the forecast counts outages by itself
+        self.allowed(obs, problems, times)
+        sharing = Sharing(tolls=_expect(world, announced, crowd_min, times))
         actions = self.solve(LABEL_SETTING, obs, problems, times, sharing=sharing)
         stops = np.zeros((len(indices), MOST_STOPS), INTENTION)
         stops["station"] = -1

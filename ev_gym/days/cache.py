@@ -12,7 +12,7 @@ from ev_gym.days.gaps import NEEDS_MATRIX, NEEDS_NEWEST, Gap, gaps_of
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import REPORTS, DaySource, source_of
 from ev_gym.days.tables import LARGEST, CompletedDays, DayIndex, TrueDays
-from ev_gym.jit import Array, kernel, unsigned
+from ev_gym.jit import Array, fixed_types, kernel, unsigned
 from ev_gym.scenarios.scenario import Scenario
 from ev_gym.sensing.completion import complete_window
 from ev_gym.sensing.reports import WINDOW, sense
@@ -32,6 +32,7 @@ def _cut_window(source: Array, now: int) -> Array:
     return window
 
 
+@fixed_types
 @kernel
 def store_window(reports: Array, minutes: Array, newest_h: Array, window: Array) -> None:
     """Keep a completed window, in hours: its newest slot and mean waits, and all of it unless `window` is empty."""

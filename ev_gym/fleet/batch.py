@@ -91,8 +91,11 @@ class FleetBatch(TripBatch):
         if not self.ready:
             raise reset_needed()
         try:
-            for turns, action in zip(self.turns, [actions] if isinstance(actions, int) else actions.tolist()):  # noqa: B905 (it is slow)
-                turns.take(action)
+            if isinstance(actions, int):
+                self.turns[0].take(actions)
+            else:
+                for turns, action in zip(self.turns, actions.tolist(), strict=True):
+                    turns.take(action)
         except BaseException:
             self.give_up()
             raise

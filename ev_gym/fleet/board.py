@@ -8,21 +8,10 @@ from ev_gym.days.tables import LARGEST
 from ev_gym.episode.actions import CHARGE, DRIVE, WAIT, battery_if_allowed, kind_of, link_of
 from ev_gym.fleet.state import Fleet, Others
 from ev_gym.jit import Array, inlined, no_alloc_kernel, record, signed
-from ev_gym.observation.announced import (
-    CARS,
-    DUE,
-    HEADING,
-    OTHERS,
-    SLOTS_AHEAD,
-    SLOTS_PER_SPAN,
-    SPANS,
-    WAITED,
-    WORK,
-    crowd_estimates,
-    informed_estimates,
-)
+from ev_gym.observation.announced import crowd_estimates, inform, new_outlook
 from ev_gym.observation.choices import make_own
 from ev_gym.observation.known import Known
+from ev_gym.observation.outlook import CARS, DUE, HEADING, OTHERS, SLOTS_PER_SPAN, SPANS, WAITED, WORK
 from ev_gym.observation.time_to_go import next_stop, with_stops
 from ev_gym.world.layout import World
 from ev_gym.world.plugs import cars_at
@@ -47,14 +36,14 @@ class Board(NamedTuple):
     due: Array  # _DUE (stations, _RING) by the slot of arrival; a stop that is overdue counts in the current one
     usual_load: Array  # (stations, slots)
     status: Array  # one _STATUS
-    waits_min: Array  # working space
+    outlook: Array  # working space
 
 
 def new_board(vehicles: int, others: Others) -> Board:
     stops = np.zeros((vehicles, MOST_STOPS), INTENTION)
     stops["station"] = -1
     due = np.zeros((len(others.working) if vehicles else 0, _RING), _DUE)
-    return Board(stops, due, others.usual_load, np.zeros(1, _STATUS), np.zeros(SLOTS_AHEAD))
+    return Board(stops, due, others.usual_load, np.zeros(1, _STATUS), new_outlook())
 
 
 @inlined
@@ -97,7 +86,7 @@ def _write_heading(known: Known, board: Board, trip: Any, action: int, stops: Ar
         stop.station = -1
     if battery_kwh < 0.0:
         return
-    informed_estimates(known, trip, known.own_stops, board.waits_min, signed(1))
+    inform(known, trip, board.outlook, known.own_stops)
     estimates, here = with_stops(crowd_estimates(known, trip), known.own_stops), world.nodes[node].station
     make_own(world, known.days, known.own_stops, trip, estimates)
     if kind == DRIVE:

@@ -6,11 +6,11 @@ from ev_gym.envs.finding import has_many_maps, is_fleet, parts_of, trip_at
 from ev_gym.fleet.board import INTENTION, MOST_STOPS
 from ev_gym.jit import Array
 from ev_gym.legacy.names import OldPolicyNames
-from ev_gym.observation.announced import ANNOUNCED_FEATURES
 from ev_gym.observation.keys import EXTRAS, KEYS, MARKS, OBSERVATIONS, PLACES
 from ev_gym.observation.network import LINK_FEATURES, NODE_FEATURES
 from ev_gym.observation.observer import ObservationName, keys_of
 from ev_gym.observation.on_site import ON_SITE_FEATURES, believed_wait
+from ev_gym.observation.outlook import ANNOUNCED_FEATURES
 from ev_gym.observation.prices import PRICE_FEATURES
 from ev_gym.sensing.reports import WINDOW
 from ev_gym.world.traffic import DAY_MIN, OUT_OF_ORDER_MIN, SLOT_MIN, SLOTS_PER_DAY

@@ -2,7 +2,7 @@
 
 from ev_gym.episode.trip import ARRIVED, STRANDED, UNDER_WAY, has_failed
 from ev_gym.jit import Array, fixed_types, flag, inlined, kernel, no_alloc_kernel, record, signed, unsigned
-from ev_gym.observation.announced import SLOTS_PER_SPAN, expect_waits
+from ev_gym.observation.outlook import OUTAGE_MIN, SLOTS_PER_SPAN, SPANS, busy_share, expect_tolls, expect_waits
 from ev_gym.threads import in_shares
 from ev_gym.world.layout import World
 from ev_gym.world.paths import (
@@ -41,8 +41,10 @@ __all__ = [
     "HEAP",
     "NO_QUEUES",
     "NO_STOPS",
+    "OUTAGE_MIN",
     "SLOTS_PER_SPAN",
     "SLOT_MIN",
+    "SPANS",
     "STRANDED",
     "TOLERANCE_KWH",
     "UNDER_WAY",
@@ -53,10 +55,12 @@ __all__ = [
     "World",
     "battery_after_link",
     "battery_after_path",
+    "busy_share",
     "charge_minutes",
     "clear",
     "cost_of",
     "cross",
+    "expect_tolls",
     "expect_waits",
     "fixed_types",
     "flag",

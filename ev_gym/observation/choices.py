@@ -10,7 +10,8 @@ from ev_gym.jit import Array, inlined, no_alloc_kernel, unsigned
 from ev_gym.observation.estimates import estimates_at, place_of, refresh
 from ev_gym.observation.known import Known
 from ev_gym.observation.on_site import believed_wait, visit, visits
-from ev_gym.observation.time_to_go import Estimates, time_to_go, value_stops, with_stops
+from ev_gym.observation.time_to_go import Estimates, time_to_go, with_stops
+from ev_gym.observation.valuing import value_stops
 from ev_gym.world.layout import World
 from ev_gym.world.rules import charge_minutes, cost_of, may_charge, most_waits, price_at, stop_money
 
@@ -53,9 +54,10 @@ def _stop_min(world: World, estimates: Estimates, trip: Any, clock_min: float, l
     here = unsigned(trip.node)
     station = world.nodes[here].station
     plug_min = charge_minutes(world, station, trip.battery_kwh, level_kwh)
-    cost_min = step_min = estimates.stops[station].wait_min + plug_min
+    stop = estimates.stops[station]
+    step_min, cost_min = stop.wait_min + plug_min, stop.wait_min + stop.plug_weight * plug_min
     if world.min_per_money > 0.0:
-        cost_min = cost_of(world, step_min, stop_money(world, station, clock_min, trip.battery_kwh, level_kwh))
+        cost_min = cost_of(world, cost_min, stop_money(world, station, clock_min, trip.battery_kwh, level_kwh))
     return step_min, cost_min + time_to_go(world, estimates, here, level_kwh)[0]
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from ev_gym.days.tables import CompletedDays
 from ev_gym.jit import Array, inlined, signed, unsigned
-from ev_gym.observation.time_to_go import APPROACH, DIRECT, SHORTLIST, STOP, Estimates, estimate, lists_all_stations
+from ev_gym.observation.searching import estimate
+from ev_gym.observation.time_to_go import APPROACH, DIRECT, SHORTLIST, STOP, Estimates, lists_all_stations
+from ev_gym.observation.valuing import new_hops
 from ev_gym.world.layout import World
 from ev_gym.world.paths import DESCENT, Paths
 from ev_gym.world.reach import FEW_NODES
@@ -21,6 +23,7 @@ class EstimateCache(NamedTuple):
     descents: Array  # DESCENT (moments, nodes, routes or none, 2)
     direct: Array  # DIRECT (moments, destinations, nodes)
     stops: Array  # STOP (moments, destinations, stations)
+    hops: Array  # of a cache of one moment, for `valuing`
     shared: bool  # whether every cached moment has a place, for all its trips; if not, every trip has its own
 
 
@@ -46,6 +49,7 @@ def new_estimate_cache(world: World, moments: int, budget_bytes: int, most_place
         descents=np.zeros((moments, nodes, routes * world.regenerates, 2), DESCENT),
         direct=np.zeros((moments, destinations, nodes), DIRECT),
         stops=np.zeros((moments, destinations, stations), STOP),
+        hops=new_hops(world, most_places == 1),
         shared=bool(shared),
     )
 
@@ -66,6 +70,7 @@ def estimates_at(cache: EstimateCache, place: Place, destination: int) -> Estima
         cache.descents[place.moment],
         cache.direct[at],
         cache.stops[at],
+        cache.hops,
         signed(destination),
     )
 

@@ -15,10 +15,11 @@ from ev_gym.days.source import source_of
 from ev_gym.days.tables import LARGEST
 from ev_gym.jit import Array
 from ev_gym.observation import network
-from ev_gym.observation.announced import ANNOUNCED_FEATURES, write_announced, write_announced_choices
+from ev_gym.observation.announced import write_announced, write_announced_choices
 from ev_gym.observation.choices import CHOICE_FEATURES
 from ev_gym.observation.compiled import write_compiled
 from ev_gym.observation.on_site import ON_SITE_FEATURES, write_on_site
+from ev_gym.observation.outlook import ANNOUNCED_FEATURES
 from ev_gym.observation.prices import PRICE_FEATURES, write_prices
 from ev_gym.observation.vehicle import MOST_NEED, VEHICLE_FEATURES
 from ev_gym.scenarios.scenario import Scenario
