@@ -42,6 +42,7 @@ FLEET_FIELDS = (
 )
 """What an EV's outcome also has in a fleet."""
 WORST_SHARE = 0.1
+_NO_ROOM_MIN = 1e-6  # a policy that is this close to the bound leaves nothing to remove
 
 
 def trip_rows(starts: Array, seeds: Any, optimal_min: Array) -> Array:
@@ -194,7 +195,7 @@ class Comparison:
     def removed_percent(self, name: str, reference: str = "backtracking") -> Estimate:
         """How much of what separates `reference` from the optimum, or from a fleet's bound, `name` removes."""
         saved_min, room_min = self.cost_min(reference) - self.cost_min(name), self.regret_min(reference)
-        mean_room_min = max(float(room_min.mean()), 1e-6)
+        mean_room_min = max(float(room_min.mean()), _NO_ROOM_MIN)
         share = saved_min.mean() / mean_room_min
         return self.estimate(100 * (share + (saved_min - share * room_min) / mean_room_min))  # the delta method
 
@@ -207,7 +208,7 @@ class Comparison:
             "worst_min": self.worst_off_min(name, 0.0),
             "others_wait_min": self.estimate(outcome["others_wait_min"]),
         }
-        if reference in self.outcomes and name != reference:
+        if reference in self.outcomes and name != reference and self.regret_min(reference).mean() > _NO_ROOM_MIN:
             means["removed_percent"] = self.removed_percent(name, reference)
         return means
 

@@ -9,7 +9,7 @@ from baselines.search.solver import LABEL_SETTING
 from ev_gym.interface.driver import ANNOUNCED_FEATURES, INTENTION, MOST_STOPS, WINDOW, Array
 from ev_gym.interface.kernels import (
     OUTAGE_MIN,
-    SLOTS_PER_SPAN,
+    SLOT_MIN,
     SPANS,
     ReachCache,
     World,
@@ -21,9 +21,11 @@ from ev_gym.interface.kernels import (
     no_alloc_kernel,
     price_at,
     reach_to,
+    value_in,
 )
 
 _FORECAST_WEIGHT, _TOLD_WEIGHT = 0.85, 0.5  # a regression of the true waits on both, on Holiday's validation days
+_OTHERS = ANNOUNCED_FEATURES.index("others")
 
 
 @kernel
@@ -38,9 +40,12 @@ def _expect(world: World, announced: Array, crowd_min: Array, times: Array) -> A
             expect_tolls(table[station], busy, waits_min, own_tolls)
             row = times[trip, world.roads + station]
             for slot in range(slots):
-                span = min(slot // SLOTS_PER_SPAN, SPANS - 1)
-                row[slot] = _FORECAST_WEIGHT * max(row[slot], 0.0) + _TOLD_WEIGHT * waits_min[span]
-                tolls[trip, station, slot] = own_tolls[span]
+                forecast_min, told_min = max(row[slot], 0.0), value_in(waits_min, slot * SLOT_MIN)
+                if table[station, _OTHERS] > 0.0:
+                    row[slot] = _FORECAST_WEIGHT * forecast_min + _TOLD_WEIGHT * told_min
+                else:  # with no other drivers, the fleet's is the whole queue
+                    row[slot] = max(forecast_min, told_min)
+                tolls[trip, station, slot] = value_in(own_tolls, slot * SLOT_MIN)
     return tolls
 
 

@@ -100,10 +100,10 @@ def _write_heading(known: Known, board: Board, trip: Any, action: int, stops: Ar
         station, drive_min, left_kwh = next_stop(world, estimates, node, battery_kwh)
         if station < 0:
             break
-        node, battery_kwh = signed(world.stations[station].node), max(estimates.stops[station].level_kwh, left_kwh)
-        battery_kwh = min(battery_kwh, world.capacity_kwh)
+        node = signed(world.stations[station].node)
+        battery_kwh = min(estimates.stops[station].level_kwh, world.capacity_kwh)  # which float32 may have rounded up
         stop.station, stop.arrive_min = station, clock_min + drive_min
-        stop.stay_min = charge_minutes(world, station, min(left_kwh, battery_kwh), battery_kwh)
+        stop.stay_min = charge_minutes(world, station, left_kwh, battery_kwh)
         clock_min = stop.arrive_min + estimates.stops[station].wait_min + stop.stay_min
 
 

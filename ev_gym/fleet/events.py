@@ -69,18 +69,14 @@ def take_action(world: World, reaches: ReachCache, times: Array, fleet: Fleet, a
 
 
 @no_alloc_kernel
-def next_turn(world: World, fleet: Fleet, stop_at_ends: bool) -> None:
-    """Move the clock on to the next EV that must act, or to the last one's end. Time is paid for as it passes."""
+def next_turn(world: World, fleet: Fleet) -> None:
+    """Move the clock on to the next EV, which must act unless its trip ends here. Time is paid for as it passes."""
     tally = fleet.tally[0]
-    while tally.remaining:
-        tally.vehicle = fleet.order[0]
-        trip = fleet.trips[tally.vehicle]
-        tally.unpaid_min += tally.on_the_way * (trip.clock_min - tally.now_min)
-        tally.now_min, tally.on_the_way = trip.clock_min, tally.on_the_way + (trip.steps == 0)
-        if trip.ending == UNDER_WAY:
-            return
+    tally.vehicle = fleet.order[0]
+    trip = fleet.trips[tally.vehicle]
+    tally.unpaid_min += tally.on_the_way * (trip.clock_min - tally.now_min)
+    tally.now_min, tally.on_the_way = trip.clock_min, tally.on_the_way + (trip.steps == 0)
+    if trip.ending != UNDER_WAY:
         tally.unpaid_min += cost_min(world, trip) - trip.spent_min  # the rest of any penalty
         tally.remaining, tally.on_the_way = tally.remaining - 1, tally.on_the_way - 1
         _reorder(fleet, fleet.order[tally.remaining])
-        if stop_at_ends:
-            return

@@ -14,7 +14,7 @@ from ev_gym.errors import ScenarioError, whole
 from ev_gym.fleet.batch import FleetBatch
 from ev_gym.fleet.events import admit_others, next_turn, take_action
 from ev_gym.fleet.state import Fleet, copied, with_room
-from ev_gym.jit import Array, fixed_types, flag, kernel, no_alloc_kernel, signed
+from ev_gym.jit import Array, fixed_types, kernel, no_alloc_kernel, signed
 from ev_gym.world.layout import World
 from ev_gym.world.plugs import OTHER, VISIT, Queues, serve
 from ev_gym.world.reach import ReachCache
@@ -31,7 +31,7 @@ def _play(world: World, reaches: ReachCache, times: Array, fleet: Fleet, actions
             has_room = tally.visits < len(fleet.visits)  # unless a plan fell short of its trip
             take_action(world, reaches, times, fleet, actions[next_action[tally.vehicle]] * has_room)
             next_action[tally.vehicle] = min(next_action[tally.vehicle] + 1, len(actions) - 1)
-        next_turn(world, fleet, flag(False))
+        next_turn(world, fleet)
 
 
 @fixed_types

@@ -77,11 +77,14 @@ def _take_turn(
         if len(board.stops):
             post(known, fleet, board, action)
         take_action(world, known.reaches, true_day(days, shown[0].day), fleet, action)
-    if action != SKIP:
-        next_turn(world, fleet, pace.stop_at_ends)
+    while action != SKIP and tally.remaining:
+        next_turn(world, fleet)
+        if len(board.stops):
+            take_back(world, fleet, board)
+        if pace.stop_at_ends or fleet.trips[tally.vehicle].ending == UNDER_WAY:
+            break
     shown[0] = fleet.trips[tally.vehicle]
-    if len(board.stops) and action != SKIP:
-        take_back(world, fleet, board)
+    if len(board.stops):
         show(world, fleet, board, known.announced)
     _write_result(fleet, pace, results)
     is_new = slot_at(world.start_min, tally.now_min, 2**62) != before

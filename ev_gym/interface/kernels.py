@@ -2,7 +2,7 @@
 
 from ev_gym.episode.trip import ARRIVED, STRANDED, UNDER_WAY, has_failed
 from ev_gym.jit import Array, fixed_types, flag, inlined, kernel, no_alloc_kernel, record, signed, unsigned
-from ev_gym.observation.outlook import OUTAGE_MIN, SLOTS_PER_SPAN, SPANS, busy_share, expect_tolls, expect_waits
+from ev_gym.observation.outlook import OUTAGE_MIN, SPANS, busy_share, expect_tolls, expect_waits, value_in
 from ev_gym.threads import in_shares
 from ev_gym.world.layout import World
 from ev_gym.world.paths import (
@@ -42,7 +42,6 @@ __all__ = [
     "NO_QUEUES",
     "NO_STOPS",
     "OUTAGE_MIN",
-    "SLOTS_PER_SPAN",
     "SLOT_MIN",
     "SPANS",
     "STRANDED",
@@ -87,4 +86,5 @@ __all__ = [
     "stop_money",
     "toward",
     "unsigned",
+    "value_in",
 ]

@@ -19,12 +19,13 @@ from ev_gym.observation.outlook import (
     busy_share,
     expect_tolls,
     expect_waits,
+    value_in,
 )
 from ev_gym.observation.time_to_go import Estimates, with_stops
 from ev_gym.world.layout import World
 from ev_gym.world.reach import reach_to
 
-_FURTHEST_SPAN = 10  # a station that is further off is taken at this one
+_FURTHEST_MIN = 150.0  # a station that is further off, or out of range, is taken to be this far
 _MEAN_SPANS = 6
 
 
@@ -48,11 +49,12 @@ def inform(known: Known, trip: Any, outlook: Array, stops: Array) -> None:
     busy = busy_share(world, known.announced)
     for station in range(len(stops)):
         stops[station] = crowd.stops[station]
-        stop, then = stops[station], int(min(_away_min(crowd, trip.node, station) / SPAN_MIN + 0.5, _FURTHEST_SPAN))
+        stop, away_min = stops[station], min(_away_min(crowd, trip.node, station), _FURTHEST_MIN)
         if stop.wait_min < OUTAGE_MIN:
             expect_waits(known.announced[station], world.stations[station].per_plug, stop.wait_min, waits_min)
             expect_tolls(known.announced[station], busy, waits_min, tolls)
-            stop.wait_min, stop.plug_weight, stop.mean_wait_min = waits_min[then], 1.0 + tolls[then], 0.0
+            stop.wait_min, stop.plug_weight = value_in(waits_min, away_min), 1.0 + value_in(tolls, away_min)
+            then, stop.mean_wait_min = int(away_min / SPAN_MIN), 0.0
             for span in range(then, then + _MEAN_SPANS):
                 stop.mean_wait_min += waits_min[span] * (1.0 / _MEAN_SPANS)
 

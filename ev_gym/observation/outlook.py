@@ -63,3 +63,11 @@ def expect_tolls(row: Array, busy: float, waits_min: Array, tolls: Array) -> Non
     for span in range(SPANS - 1, -1, -1):
         held_up = (held_up + row[DUE + span] * (60.0 / _STAY_MIN)) * (waits_min[span] / (waits_min[span] + SLOT_MIN))
         tolls[span] = _HELD_UP_WEIGHT * held_up + _BUSY_WEIGHT * busy
+
+
+@inlined
+def value_in(values: Array, minutes: float) -> float:
+    """A wait or a toll so many minutes from now, on a straight line between the starts of the spans."""
+    spans = min(minutes * (1.0 / SPAN_MIN), SPANS - 1.0)
+    span = min(int(spans), SPANS - 2)
+    return values[span] + (spans - span) * (values[span + 1] - values[span])

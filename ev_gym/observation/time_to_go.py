@@ -81,6 +81,15 @@ def battery_along(world: World, estimates: Estimates, node: int, index: int, kwh
 
 
 @inlined
+def _through_min(world: World, stop: Any, station: int, drive_min: float, left_kwh: float) -> float:
+    """To the destination, by a stop that is reached with `left_kwh`."""
+    plug_min = stop.plug_weight * (stop.level_min - charge_clock(world, unsigned(station), left_kwh))
+    if world.min_per_money > 0.0:
+        plug_min += stop.price_min * (stop.level_kwh - left_kwh)
+    return drive_min + stop.wait_min + max(plug_min, 0.0) + stop.onward_min
+
+
+@inlined
 def time_to_go(world: World, estimates: Estimates, node: int, battery_kwh: float) -> tuple[float, float, int]:
     """From one node: the best time, the drive to its next stop or to the destination, and that stop or -1."""
     direct, approaches, stops = estimates.direct[node], estimates.approach[node], estimates.stops
@@ -95,10 +104,7 @@ def time_to_go(world: World, estimates: Estimates, node: int, battery_kwh: float
         if minutes + stop.wait_min + stop.onward_min >= best_min:  # even with no time at the plug
             continue
         left_kwh = battery_along(world, estimates, node, index, kwh, battery_kwh)
-        plug_min = stop.plug_weight * (stop.level_min - charge_clock(world, unsigned(route.station), left_kwh))
-        if world.min_per_money > 0.0:
-            plug_min += stop.price_min * (stop.level_kwh - left_kwh)
-        total_min = minutes + stop.wait_min + max(plug_min, 0.0) + stop.onward_min
+        total_min = _through_min(world, stop, route.station, minutes, left_kwh)
         if total_min < best_min:
             best_min, drive_min, best = total_min, minutes, signed(route.station)
     return best_min, drive_min, best
@@ -106,10 +112,16 @@ def time_to_go(world: World, estimates: Estimates, node: int, battery_kwh: float
 
 @inlined
 def next_stop(world: World, estimates: Estimates, node: int, battery_kwh: float) -> tuple[int, float, float]:
-    """The stop of `time_to_go`, or -1; the drive there; and the battery on reaching it."""
-    _, drive_min, station = time_to_go(world, estimates, node, battery_kwh)
-    for index, route in enumerate(estimates.approach[node, : estimates.approach.shape[1] if station >= 0 else 0]):
-        minutes, kwh = drive_along(route, battery_kwh)
-        if route.station == station and minutes == drive_min:
-            return station, drive_min, battery_along(world, estimates, node, index, kwh, battery_kwh)
-    return signed(-1), drive_min, 0.0
+    """The first station on the best way that the EV would charge at, or -1; the drive there; and the battery then."""
+    best_min, best = drive_along(estimates.direct[node], battery_kwh)[0], (signed(-1), 0.0, 0.0)
+    for index in range(estimates.approach.shape[1] if estimates.direct[node].quick_kwh > battery_kwh else 0):
+        route = estimates.approach[node, index]
+        if route.station < 0:
+            break
+        stop, (minutes, kwh) = estimates.stops[unsigned(route.station)], drive_along(route, battery_kwh)
+        if minutes + stop.wait_min + stop.onward_min < best_min:
+            left_kwh = battery_along(world, estimates, node, index, kwh, battery_kwh)
+            total_min = _through_min(world, stop, route.station, minutes, left_kwh)
+            if total_min < best_min and left_kwh < stop.level_kwh * (1.0 - 1e-6):
+                best_min, best = total_min, (signed(route.station), np.float64(minutes), left_kwh)
+    return best
