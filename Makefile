@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 EXTRAS.train := [train]
-EXTRAS.test := [train,video,minari,ray,dev]
+EXTRAS.test := [train,video,minari,pettingzoo,ray,dev]
 EXTRAS.bench := [train,bench]
 WANTED = --quiet --constraint constraints.txt --editable ".$(EXTRAS$(suffix $@))"
 # With UV set to the path of uv, that installs, and pip only if it fails.
@@ -40,7 +40,7 @@ test-oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
 	grep -oE '[a-z0-9-]+(\[[a-z0-9]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/(\[.*\])?>=/==/' | grep -v '^torch' > .venv-oldest/oldest.txt
 	grep '^torch' constraints.txt >> .venv-oldest/oldest.txt
-	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/oldest.txt --editable ".[train,video,minari,ray,bench,dev]"
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/oldest.txt --editable ".[train,video,minari,pettingzoo,ray,bench,dev]"
 	.venv-oldest/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 bench: .venv/.bench

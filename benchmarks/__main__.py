@@ -25,6 +25,9 @@ BENCHMARKS = {
     "cities": "cities:rate",
     "cities-memory": "cities:flat_memory",
     "cities-share": "cities:share_of_training",
+    "fleet": "fleets:rate",
+    "fleet-growth": "fleets:growth",
+    "fleet-memory": "fleets:memory",
     "reading": "reading:growth",
 }
 

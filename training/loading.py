@@ -20,6 +20,7 @@ SHIPPED = {
     "pretrained": PRETRAINED,
     "navigator": PRETRAINED.with_name("navigator.safetensors"),
     "pretrained-roadtrip": PRETRAINED.with_name("roadtrip.safetensors"),
+    "pretrained-fleet": PRETRAINED.with_name("fleet.safetensors"),
 }
 
 

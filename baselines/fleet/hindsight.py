@@ -19,8 +19,8 @@ TRIES = 2400
 """The most changes of one EV's plan that are tried for a day."""
 _TRIES_PER_EV = 40
 _FIRST_ROUNDS = 3  # in which every change is taken
-_SLACK = 0.0
-_TOLL = 1.0
+_SLACK = 0.08  # of a mean trip: the usual loss to the whole fleet that a change may bring, at first
+_TOLL_WEIGHT = 0.5
 
 
 class _Search:
@@ -60,8 +60,9 @@ class _Search:
         best, random, stations = (self.cost_min, self.plans), np.random.default_rng(0), len(self.driver.world.stations)
         first, then = _FIRST_ROUNDS * len(self.order), min(tries, _TRIES_PER_EV * len(self.order))
         for turn in range(-first, then):
-            weights = _TOLL * (np.ones(stations) if turn < 0 else random.exponential(size=stations))
-            slack_min = np.inf if turn < 0 else _SLACK * (1 - turn / then) * random.exponential()
+            weights = _TOLL_WEIGHT * (np.ones(stations) if turn < 0 else random.exponential(size=stations))
+            heat_min = _SLACK * self.cost_min / len(self.plans) * (1 - turn / max(then, 1))
+            slack_min = np.inf if turn < 0 else heat_min * random.exponential()
             self._change(self.order[turn % len(self.order)], weights, slack_min)
             if self.cost_min < best[0]:
                 best = self.cost_min, self.plans

@@ -34,7 +34,7 @@ def _infos(info: dict[str, Array], present: Array | None = None) -> dict[str, An
 class EVVectorEnv(VectorFace, Seeded, VectorEnv):
     """`num_envs` copies of `EVEnv`, stepped together. It takes `EVEnv`'s keywords, and uses up to `threads` threads."""
 
-    _batch_class = TripBatch
+    _batch_class: Any = TripBatch
 
     def __init__(
         self,

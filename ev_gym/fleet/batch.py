@@ -1,6 +1,6 @@
 """A batch of unrelated fleets. To a policy each is one trip: that of the EV whose turn it is."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -101,7 +101,7 @@ class FleetBatch(TripBatch):
             raise
 
     def _observe(self, indices: Array | None, keys: ObservationName) -> dict[str, Array]:
-        rows = range(len(self.trips)) if indices is None else np.ravel(indices).tolist()
+        rows: Sequence[int] = range(len(self.trips)) if indices is None else np.ravel(indices).tolist()
         observer = self.maps.observer_of(keys)
         arrays = observer.new_arrays(len(rows))
         for at, row in enumerate(rows):
@@ -110,7 +110,7 @@ class FleetBatch(TripBatch):
 
     def bind_observation(self, arrays: Arrays) -> Callable[[], None]:
         """For a batch of one."""
-        return self.turns[0].bind_observation(self.observer, arrays)
+        return self.turns[0].bind_observation(self.maps.observer_of(self.observation), arrays)
 
     def results(self) -> Array:
         return self._results

@@ -84,15 +84,15 @@ def _write_heading(known: Known, board: Board, trip: Any, action: int, stops: Ar
     node, clock_min, battery_kwh = signed(trip.node), trip.clock_min, battery_if_allowed(world, reach, trip, action)
     for stop in stops:
         stop.station = -1
-    if battery_kwh < 0.0:
-        return
-    inform(known, trip, board.outlook, known.own_stops)
-    estimates, here = with_stops(crowd_estimates(known, trip), known.own_stops), world.nodes[node].station
-    make_own(world, known.days, known.own_stops, trip, estimates)
     if kind == DRIVE:
         link = link_of(world, trip, action)
         node, clock_min = signed(link.to), clock_min + 60.0 * newest_h[link.row]
-    elif kind == CHARGE:
+    estimates, here = with_stops(crowd_estimates(known, trip), known.own_stops), world.nodes[trip.node].station
+    if battery_kwh < 0.0 or estimates.direct[node].quick_kwh <= battery_kwh:
+        return
+    inform(known, trip, board.outlook, known.own_stops)
+    make_own(world, known.days, known.own_stops, trip, estimates)
+    if kind == CHARGE:
         clock_min += estimates.stops[here].wait_min + charge_minutes(world, here, trip.battery_kwh, battery_kwh)
     elif kind == WAIT:
         clock_min += price_at(world, here, clock_min)[1]

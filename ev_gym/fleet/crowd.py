@@ -7,7 +7,7 @@ import numpy as np
 from ev_gym.days.gaps import NOT_READY, are_loaded
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import REPORTS, DaySource
-from ev_gym.days.tables import CompletedDays, TrueDays, entry_of, true_day
+from ev_gym.days.tables import CompletedDays, entry_of
 from ev_gym.fleet.events import admit_others
 from ev_gym.fleet.state import Fleet, Others
 from ev_gym.jit import Array, fixed_types, inlined, no_alloc_kernel, signed
@@ -85,13 +85,10 @@ def _report(world: World, times: Array, fleet: Fleet, crowd: Crowd, station: int
     return OUT_OF_ORDER_MIN if crowd.flagged[station] else sampled(of_row, slot, wait_min, crowd.participation, 0.0)
 
 
-@fixed_types
 @no_alloc_kernel
-def sense_stations(world: World, days: TrueDays, fleet: Fleet, crowd: Crowd, trips: Array) -> int:
-    """Bring `crowd.reports` up to the slots that have finished, for the fleet whose turn is `trips[0]`'s."""
-    if not are_loaded(days.entries, trips):
-        return NOT_READY
-    times, now = true_day(days, trips[0].day), slot_at(world.start_min, trips[0].clock_min, 2**62)
+def sense_stations(world: World, times: Array, fleet: Fleet, crowd: Crowd) -> None:
+    """Bring `crowd.reports` up to the slots that have finished."""
+    now = slot_at(world.start_min, fleet.tally[0].now_min, 2**62)
     slot = crowd.slots_done[0]
     while slot < now:
         if slot >= fleet.working.shape[1]:  # past the outages, nothing before the window counts
@@ -102,7 +99,6 @@ def sense_stations(world: World, days: TrueDays, fleet: Fleet, crowd: Crowd, tri
             reports[WINDOW - 1] = np.float32(_report(world, times, fleet, crowd, station, slot))
         slot += 1
     crowd.slots_done[0] = now
-    return 0
 
 
 @fixed_types

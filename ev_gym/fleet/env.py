@@ -38,7 +38,7 @@ class FleetEnv(EVEnv):
     The observation, the info, `state`, `actions` and `start` are those of the EV whose turn it is.
     """
 
-    metadata: ClassVar[dict[str, Any]] = {**EVEnv.metadata, "render_fps": 20}
+    metadata: ClassVar[dict[str, Any]] = {**EVEnv.metadata, "render_fps": 20}  # type: ignore[misc]
     batch: FleetBatch
 
     vehicles = view(lambda env: env.batch.vehicles)
@@ -92,6 +92,7 @@ class FleetVectorEnv(EVVectorEnv):
 
     def __init__(self, num_envs: int = 1, scenario: ScenarioLike = SCENARIO, **keywords: Any) -> None:
         super().__init__(num_envs, scenario, **keywords)
+        self.metadata["render_fps"] = FleetEnv.metadata["render_fps"]
 
     def trip_minutes(self) -> Array:
         """(num_envs, vehicles)."""

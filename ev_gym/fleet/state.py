@@ -60,18 +60,18 @@ def _usual_loads(sites: Array, slots: int) -> Array:
 
 def others_of(source: DaySource, split: str, day: int) -> Others:
     """Those who join a queue on that day without the fleet, and their stays."""
-    visits, counts = [np.zeros(0, VISIT)], source.new_counts()
     if source.city is None:
         plugs = np.round(1 / source.world.stations["per_plug"]).astype(np.int32)[:, None].copy()
-        return Others(visits[0], plugs, np.zeros_like(plugs), np.zeros(plugs.shape))
-    stream = source.stream(split, day, TRAFFIC)
-    for station, own in enumerate(counts):
-        queue = simulate_station(stream, source.city, station, own)
-        visits.append(drivers := np.zeros(len(queue.stay_min), VISIT))
-        drivers["vehicle"], drivers["station"] = OTHER, station
-        drivers["arrive_min"], drivers["stay_min"] = queue.arrive_min, queue.stay_min
+        return Others(np.zeros(0, VISIT), plugs, np.zeros_like(plugs), np.zeros(plugs.shape))
+    stream, counts = source.stream(split, day, TRAFFIC), source.new_counts()
+    queues = [simulate_station(stream, source.city, station, own) for station, own in enumerate(counts)]
+    stations = np.repeat(np.arange(len(queues)), [len(queue.stay_min) for queue in queues])
+    visits = np.zeros(len(stations), VISIT)
+    visits["vehicle"], visits["station"] = OTHER, stations
+    for name in ("arrive_min", "stay_min"):
+        visits[name] = np.concatenate([[], *(getattr(queue, name) for queue in queues)])
     loads = _usual_loads(source.city.sites, source.slots)
-    return Others(np.concatenate(visits), counts["working"].copy(), counts["turned_away"].copy(), loads)
+    return Others(visits, counts["working"].copy(), counts["turned_away"].copy(), loads)
 
 
 def new_fleet(trips: Array, others: Others) -> Fleet:
@@ -87,7 +87,9 @@ def new_fleet(trips: Array, others: Others) -> Fleet:
 def with_room(fleet: Fleet, visits: int) -> Fleet:
     """The same fleet, with room for so many more visits."""
     used = fleet.tally["visits"].item()
-    return fleet._replace(visits=np.concatenate([fleet.visits[:used], np.zeros(visits, VISIT)]))
+    larger = np.zeros(used + visits, VISIT)
+    larger.view(np.uint8)[: used * VISIT.itemsize] = fleet.visits[:used].view(np.uint8)  # far quicker than by field
+    return fleet._replace(visits=larger)
 
 
 def copied(parts: Any) -> Any:

@@ -5,6 +5,8 @@ These are rules of thumb. Their constants were fitted on Holiday's training days
 
 import math
 
+import numpy as np
+
 from ev_gym.jit import Array, inlined
 from ev_gym.world.layout import World
 from ev_gym.world.traffic import OUT_OF_ORDER_MIN, SLOT_MIN
@@ -20,7 +22,7 @@ OUTAGE_MIN = OUT_OF_ORDER_MIN / 3
 
 _STAY_MIN = 20.0  # a fleet EV's usual stay, and about what is left of another driver's
 _CROWD_WEIGHT = 0.75
-_CHANCE_MIN = 6.0  # scales the queue that other drivers make by chance, which grows with the time ahead
+_CHANCE_MIN, _GROWTH = 6.0, np.sqrt(np.arange(SPANS) + 10.0)  # of the queue that other drivers make by chance
 _HELD_UP_WEIGHT, _BUSY_WEIGHT = 1.5, 0.25  # the second stands for the EVs that have announced nothing yet
 
 
@@ -41,7 +43,7 @@ def expect_waits(row: Array, per_plug: float, crowd_min: float, waits_min: Array
     work_min = 60.0 * row[WORK] + others * (_STAY_MIN + 60.0 * row[WAITED])
     work_min = max(work_min, crowd_min + room_min * min(crowd_min / SLOT_MIN, 1.0))
     for span in range(SPANS):
-        waits_min[span] = max(work_min - room_min, 0.0) + chance_min * math.sqrt(span + 10.0)
+        waits_min[span] = max(work_min - room_min, 0.0) + chance_min * _GROWTH[span]
         work_min += others * SPAN_MIN + 60.0 * row[DUE + span]
         work_min -= min(SPAN_MIN, work_min * drained)
 

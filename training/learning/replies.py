@@ -21,8 +21,6 @@ _BATCH, _EPOCHS = 512, 3
 _MOST_REGRET_H = 2.0
 _ENTROPY_H = 0.03  # actions whose mean regrets are this close are both tried
 _LAMBDA, _CLIP = 0.8, 0.3
-_TOLLS = 1.0
-_LATER = 1.0
 
 
 def _later_h(ev: Array, regret_h: Array, value_h: Array) -> Array:
@@ -52,7 +50,7 @@ def _play(network: Network, batch: TripBatch, random: np.random.Generator) -> di
     regrets_h = turns["regret_h"] = np.zeros(allowed.shape, np.float32)
     for index in range(len(batch.trips)):
         own = np.flatnonzero((fleet == index) & (allowed.sum(axis=1) > 1))
-        regrets_min = action_regrets(batch, vehicle[own], trip[own], allowed[own], index=index, tolls=_TOLLS)
+        regrets_min = action_regrets(batch, vehicle[own], trip[own], allowed[own], index=index)
         regrets_h[own] = np.minimum(regrets_min / 60, _MOST_REGRET_H)
     taken_h = regrets_h[np.arange(len(fleet)), turns["action"]]
     turns["later_h"] = _later_h(vehicle * len(batch.trips) + fleet, taken_h, turns["value_h"])
@@ -65,7 +63,7 @@ def _loss(network: Network, turns: dict[str, Tensor]) -> Tensor:
     now = (logs.exp() * (turns["regret_h"] + _ENTROPY_H * logs)).sum(dim=1)
     ratio = (logs - turns["logs"]).gather(1, turns["action"][:, None])[:, 0].clamp(max=2).exp()
     later = torch.maximum(ratio * blame_h, ratio.clamp(1 - _CLIP, 1 + _CLIP) * blame_h)
-    return (now + _LATER * later + 0.1 * (values_h - turns["later_h"]) ** 2).mean()
+    return (now + later + 0.1 * (values_h - turns["later_h"]) ** 2).mean()
 
 
 def learn_from_replies(
