@@ -22,6 +22,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
                 "many-maps",
                 "navigator",
                 "road-trips",
+                "fleets",
             )
         ),
     ],

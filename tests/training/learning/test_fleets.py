@@ -51,10 +51,11 @@ def test_best_replies_teach_a_fleet_to_avoid_a_queue_that_nobody_reports(tmp_pat
 @pytest.mark.parametrize("algorithm", ["best-reply", "maskable-ppo"])
 def test_the_command_trains_a_fleet(algorithm, tmp_path, capsys, warm_days):
     recipe = tmp_path / "small.toml"
-    recipe.write_text(
-        f'algorithm = "{algorithm}"\npolicy = "fleet-scorer"\nreward = "time"\nenvs = 2\nsteps = 60\nvalidations = 1\nvalidation_trips = 1\n[env]\nvehicles = 9\n'
-    )
-    main(["train", "--recipe", str(recipe), "--vehicles", "3", "--out", str(tmp_path / "run"), "--json"])
+    keys = {"algorithm": algorithm, "policy": "fleet-scorer", "reward": "time", "envs": 2, "steps": 60}
+    keys |= {"validations": 1, "validation_trips": 1, "env.vehicles": 9}
+    recipe.write_text("\n".join(f"{key} = {value!r}" for key, value in keys.items()))
+    with pytest.raises(SystemExit, match="0"):
+        main(["train", "--recipe", str(recipe), "--vehicles", "3", "--out", str(tmp_path / "run"), "--json"])
     assert json.loads(capsys.readouterr().out)["best"]["steps"] >= 60
     assert recipe_in(tmp_path / "run").env == {"vehicles": 3}
 
