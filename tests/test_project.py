@@ -78,7 +78,7 @@ def test_only_the_oracle_and_scoring_are_handed_the_truth():
     for module, path in MODULES.items():
         if within(module, "baselines", "training.agents"):
             assert not re.search(
-                r"\._batch|(?<!baselines)\.fleet|import .*true_minutes", path.read_text(encoding="utf-8")
+                r"\._batch|(?<!baselines)\.fleet\b|import .*true_minutes", path.read_text(encoding="utf-8")
             ), module
 
 

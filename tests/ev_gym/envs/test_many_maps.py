@@ -47,7 +47,7 @@ def test_padding_changes_no_episode(maps):
         for _ in range(15):
             assert got[0] in padded.observation_space
             for (key, ours), theirs in zip(decoded(got[0]).items(), map(decoded(wanted[0]).get, got[0]), strict=True):
-                rows = actions if key in ("action_mask", "choices") else np.arange(len(theirs))
+                rows = actions if key in ("action_mask", "choices", "announced_choices") else np.arange(len(theirs))
                 assert_same(ours[rows], theirs)
                 assert not np.delete(ours, rows, axis=0).any()
             assert got[1:] == wanted[1:]

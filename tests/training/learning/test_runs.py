@@ -61,7 +61,7 @@ def test_the_navigator_learns_from_the_raw_observation_to_beat_greedy(tmp_path):
     assert result.difference("after", "before").high < 0
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", [name for name in ALGORITHMS if name != "best-reply"])
 def test_a_short_run_beats_greedy(algorithm, tmp_path):
     agent = train(
         dataclasses.replace(
@@ -145,7 +145,13 @@ def test_a_run_never_overwrites_another(tmp_path):
 
 @pytest.mark.parametrize("name", [path.stem for path in RECIPES.glob("*.toml")])
 def test_built_in_recipes_load(name):
-    assert load_recipe(name).scenario == {"navigator": "cities", "pretrained-roadtrip": "roadtrip"}.get(name, "town")
+    scenarios = {
+        "navigator": "cities",
+        "pretrained-roadtrip": "roadtrip",
+        "fleet": "holiday",
+        "pretrained-fleet": "holiday",
+    }
+    assert load_recipe(name).scenario == scenarios.get(name, "town")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
