@@ -1,5 +1,6 @@
 """From whatever names a policy to a policy for an environment."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,10 @@ from baselines.registry import planners
 from ev_gym import ScenarioError
 from ev_gym.interface.driver import ObservationName, is_fleet, parts_of
 from ev_gym.interface.inputs import one_of
+
+
+def _as_it_is(policy: Any, env: Any, seed: Any) -> Any:
+    return policy
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class PolicyFactory:
             raise ScenarioError(
                 f"A policy is a planner's name, a function of the observation or a model, not {policy!r}."
             )
-        return cls(lambda env, seed: policy, observation or "full")
+        return cls(functools.partial(_as_it_is, policy), observation or "full")
 
     @classmethod
     def of_model(cls, model: Any, observation: ObservationName | None = None, name: str = "") -> "PolicyFactory":

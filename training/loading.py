@@ -79,6 +79,10 @@ def _import(module: str) -> Any:
     return loaded
 
 
+def _made_by(target: Any, env: Any, seed: Any) -> Any:
+    return target(env)
+
+
 def _callable_factory(spec: str, module: str, name: str, observation: ObservationName | None) -> PolicyFactory:
     try:
         target = functools.reduce(getattr, name.split("."), _import(module))
@@ -88,5 +92,5 @@ def _callable_factory(spec: str, module: str, name: str, observation: Observatio
         raise ScenarioError(f"The policy {spec!r} is not callable. It must map an observation to an action.")
     factory = PolicyFactory.of(target, observation)
     if not factory.batched and next(iter(inspect.signature(target).parameters), None) == "env":
-        return PolicyFactory(lambda env, seed: target(env), factory.observation)
+        return PolicyFactory(functools.partial(_made_by, target), factory.observation)
     return factory

@@ -7,7 +7,24 @@ from typing import Any
 import numpy as np
 
 from baselines.policy import Batch, Policy
+from ev_gym import ScenarioError
 from ev_gym.interface.driver import Array
+
+
+def _own_copy(policy: Any, env: Any) -> Any:
+    """One that remembers nothing, and still holds the same environment, by any of its layers."""
+    layers = [env, env.unwrapped, getattr(env.unwrapped, "batch", None)]
+    while (env := vars(env).get("env")) is not None:
+        layers.append(env)
+    try:
+        own = copy.deepcopy(policy, {id(layer): layer for layer in layers})
+    except TypeError as error:
+        raise ScenarioError(
+            f"In a fleet each EV gets its own copy of a policy that has reset(), and this one cannot be copied: "
+            f"{error}. Give it the attribute drives_fleet = True to have it decide for all."
+        ) from error
+    own.reset()
+    return own
 
 
 class PolicyPerVehicle(Policy):
@@ -27,8 +44,7 @@ class PolicyPerVehicle(Policy):
             )
             policy = self._make(self._env, seed)
             if policy is self._policies[0] and hasattr(policy, "reset"):  # one object was given, and it remembers
-                policy = copy.deepcopy(policy, {id(self._env): self._env})
-                policy.reset()
+                policy = _own_copy(policy, self._env)
             self._policies[vehicle] = policy
         return self._policies[vehicle]
 

@@ -99,7 +99,7 @@ class Hindsight(Policy):
         super().__init__(env)
         if self.driver.vehicles is None:
             raise ScenarioError(
-                "hindsight drives a fleet: add --vehicles, or use EVGym/Fleet-v0. For one EV, use oracle."
+                "hindsight drives a fleet, as in compare --vehicles or EVGym/Fleet-v0. For one EV, use oracle."
             )
         self._env, self._tries = env, whole("tries", tries)
         self._followed: dict[int, _Followed] = {}

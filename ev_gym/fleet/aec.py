@@ -17,6 +17,10 @@ from ev_gym.jit import Array
 from ev_gym.scenarios.load import ScenarioLike
 
 
+class _StoppingAtEnds(FleetEnv):
+    _stop_at_ends = True
+
+
 class FleetAECEnv(AECEnv):
     """It takes `FleetEnv`'s keywords. An agent learns what its action took, and so its reward, at its next turn."""
 
@@ -24,7 +28,7 @@ class FleetAECEnv(AECEnv):
 
     def __init__(self, scenario: ScenarioLike = SCENARIO, vehicles: int = VEHICLES, **keywords: Any) -> None:
         super().__init__()
-        self._env = FleetEnv(scenario, vehicles, stop_at_ends=True, **keywords)
+        self._env = _StoppingAtEnds(scenario, vehicles, **keywords)
         self.render_mode = self._env.render_mode
         self.possible_agents = [f"ev_{vehicle}" for vehicle in range(self._env.vehicles)]
         self.agents: list[str] = []
@@ -73,7 +77,7 @@ class FleetAECEnv(AECEnv):
         if agent in self._seen:
             return {key: value.copy() for key, value in self._seen[agent].items()}
         one_of("agent", agent, self.possible_agents)
-        return {key: value * 0 for key, value in self._seen[self.agent_selection].items()}
+        return {key: value * 0 for key, value in next(iter(self._seen.values())).items()}
 
     def step(self, action: Any) -> None:
         if not self.agents:

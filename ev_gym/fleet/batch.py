@@ -16,7 +16,7 @@ from ev_gym.fleet.board import INTENTION, MOST_STOPS
 from ev_gym.fleet.start import draw_trips
 from ev_gym.fleet.turns import Episode, Pace, Turns, new_episode
 from ev_gym.jit import Array
-from ev_gym.observation.observer import ObservationName
+from ev_gym.observation.observer import ObservationName, Observer
 from ev_gym.scenarios.load import ScenarioLike, load_one
 
 VEHICLES = 60
@@ -57,8 +57,7 @@ class FleetBatch(TripBatch):
         if keywords.get("reward") is not None:
             raise ScenarioError("A fleet takes no reward function. Wrap the environment to change its reward.")
         super().__init__(scenario and load_one(scenario, "A fleet"), count, **keywords)
-        if not announce and {"announced", "announced_choices"} & set(self.observer.names):
-            raise ScenarioError("With announce=False nobody announces a stop. Leave that key out of observation.")
+        self._observer_of(self.observation)
         stations = len(self.maps.world.stations) * self.maps.world.on_site
         limits.fits_memory(count, self.vehicles * (8 * TRIP.itemsize + 16 * stations))
 
@@ -100,9 +99,15 @@ class FleetBatch(TripBatch):
             self.give_up()
             raise
 
+    def _observer_of(self, keys: ObservationName) -> Observer:
+        observer = self.maps.observer_of(keys)
+        if not self.announces and (read := sorted({"announced", "announced_choices"} & set(observer.names))):
+            raise ScenarioError(f"With announce=False nobody announces a stop, so nothing can read {read[0]!r}.")
+        return observer
+
     def _observe(self, indices: Array | None, keys: ObservationName) -> dict[str, Array]:
         rows: Sequence[int] = range(len(self.trips)) if indices is None else np.ravel(indices).tolist()
-        observer = self.maps.observer_of(keys)
+        observer = self._observer_of(keys)
         arrays = observer.new_arrays(len(rows))
         for at, row in enumerate(rows):
             self.turns[row].bind_observation(observer, tuple(array[at : at + 1] for array in arrays))()
@@ -110,7 +115,7 @@ class FleetBatch(TripBatch):
 
     def bind_observation(self, arrays: Arrays) -> Callable[[], None]:
         """For a batch of one."""
-        return self.turns[0].bind_observation(self.maps.observer_of(self.observation), arrays)
+        return self.turns[0].bind_observation(self._observer_of(self.observation), arrays)
 
     def results(self) -> Array:
         return self._results

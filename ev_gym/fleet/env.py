@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ev_gym.envs.batch import KEYWORDS
 from ev_gym.envs.face import view
 from ev_gym.envs.single import EVEnv
 from ev_gym.envs.vector import EVVectorEnv
 from ev_gym.errors import ScenarioError, number, one_of
-from ev_gym.fleet.batch import VEHICLES, FleetBatch
+from ev_gym.fleet.batch import FLEET_KEYWORDS, VEHICLES, FleetBatch
 from ev_gym.fleet.board import INTENTION, MOST_STOPS
 from ev_gym.fleet.truth import FleetTruth
 from ev_gym.jit import Array
@@ -40,6 +41,7 @@ class FleetEnv(EVEnv):
 
     metadata: ClassVar[dict[str, Any]] = {**EVEnv.metadata, "render_fps": 20}  # type: ignore[misc]
     batch: FleetBatch
+    _stop_at_ends = False
 
     vehicles = view(lambda env: env.batch.vehicles)
 
@@ -52,7 +54,10 @@ class FleetEnv(EVEnv):
         render_mode: str | None = None,
         **keywords: Any,
     ) -> None:
-        self._open(FleetBatch(scenario, vehicles=vehicles, announce=announce, **keywords), render_mode)
+        for keyword in keywords:  # a batch takes more
+            one_of("keyword", keyword, (*KEYWORDS, *FLEET_KEYWORDS))
+        batch = FleetBatch(scenario, vehicles=vehicles, announce=announce, stop_at_ends=self._stop_at_ends, **keywords)
+        self._open(batch, render_mode)
 
     def trip_minutes(self) -> Array:
         """Each EV's time so far, which is none before it sets out."""

@@ -59,7 +59,7 @@ def _write_result(fleet: Fleet, pace: Pace, results: Array) -> None:
         not tally.remaining,
         tally.turns >= pace.max_turns,
     )
-    for trip in fleet.trips[: 0 if tally.remaining else len(fleet.trips)]:
+    for trip in fleet.trips[: 0 if tally.remaining or pace.stop_at_ends else len(fleet.trips)]:  # the whole fleet's end
         result.is_success &= trip.ending == ARRIVED
 
 

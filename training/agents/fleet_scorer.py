@@ -18,6 +18,19 @@ def _behind(hours: Tensor, allowed: Tensor) -> Tensor:
     return hours - hours.masked_fill(~allowed, torch.inf).amin(dim=1, keepdim=True)
 
 
+def _leaders(rows: Mapping[str, Tensor], allowed: Tensor) -> Tensor:
+    """For each action, the best-looking road that leads to the same stop, or itself if it is no road.
+
+    They share one correction, so the network chooses among stops, and cannot lead an EV astray in a city's streets.
+    """
+    is_road = allowed & (rows["is_charge"] == 0)
+    alike = is_road[:, :, None] & is_road[:, None]
+    for name in ("wait_h", "mean_wait_h", "per_plug"):
+        alike &= rows[name][:, :, None] == rows[name][:, None]
+    alike |= torch.eye(allowed.shape[1], dtype=torch.bool, device=allowed.device)
+    return rows["total_h"][:, None].masked_fill(~alike, torch.inf).argmin(dim=2)
+
+
 class FleetScorer(nn.Module):
     """Learns how much worse than the best each action is, for the EV and for those whom it would hold up.
 
@@ -57,5 +70,6 @@ class FleetScorer(nn.Module):
         each = self.actor(2 * (rows * allowed[..., None]).tanh())
         among = each.masked_fill(~allowed[..., None], -torch.inf).amax(dim=1)
         correction_h = self.chooser(torch.cat([each, among[:, None].expand_as(each)], dim=2))[..., 0]
+        correction_h = correction_h.gather(1, _leaders(told, allowed))
         scores = -_PER_HOUR * (0.5 * _behind(told["total_h"], allowed) + correction_h)
         return scores.clamp(min=FORBIDDEN / 2).masked_fill(~allowed, FORBIDDEN), self.critic(among)[:, 0]

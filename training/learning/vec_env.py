@@ -13,6 +13,7 @@ from ev_gym.interface.inputs import one_of
 from ev_gym.interface.running import (
     FLEET_KEYWORDS,
     KEYWORDS,
+    FleetBatch,
     Routes,
     ScenarioLike,
     Step,
@@ -143,6 +144,8 @@ class EVVecEnv(VectorFace, VecEnv):
             self._for_all("scenario", indices)
             self.set_trips(*args, **kwargs)
             return [None] * self.num_envs
+        if method_name == "trip_minutes" and isinstance(self.batch, FleetBatch):
+            return self._each([self.batch.trip_minutes(index) for index in range(self.num_envs)], indices)
         if method_name not in ("action_masks", "render"):
             raise AttributeError(f"EVVecEnv has no single environments to call {method_name!r} on.")
         return self._each(self.action_masks() if method_name == "action_masks" else self.get_images(), indices)

@@ -1,3 +1,6 @@
+import pickle
+import threading
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -105,3 +108,27 @@ def test_a_comparison_has_a_row_for_each_ev_and_takes_a_day_as_its_unit():
 def test_no_share_is_removed_where_backtracking_is_at_the_bound():
     result = baselines.evaluate(two_ways(), ["backtracking", "random"], 2, vehicles=1)
     assert "removed_percent" not in result.summary()["random"]
+
+
+class Holding(Remembering):
+    def __init__(self, held):
+        self.held, self.battery = held, None
+
+    def __call__(self, obs):
+        assert self.held.state.battery_kwh / 30 == pytest.approx(obs["vehicle"][0])
+        return super().__call__(obs)
+
+
+def test_each_evs_copy_of_a_policy_holds_the_real_environment_and_can_be_pickled_with_it():
+    env = gym.make("EVGym/Fleet-v0", scenario=two_ways(), vehicles=4)
+    env, policy = pickle.loads(pickle.dumps((env, baselines.make_policy(Holding(env.unwrapped), env))))
+    assert play(env, policy, options=trip("S", "D", 2))[-1][4]["is_success"]
+    (stuck := Holding(env.unwrapped)).lock = threading.Lock()
+    with pytest.raises(ScenarioError, match="drives_fleet = True"):
+        play(env, baselines.make_policy(stuck, env))
+
+
+def test_a_policy_that_reads_announcements_is_refused_where_there_are_none():
+    env = FleetEnv(two_ways(), 2, announce=False)
+    with pytest.raises(ScenarioError, match="announce=False"):
+        play(env, baselines.make_policy("intentions", env))

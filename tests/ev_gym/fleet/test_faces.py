@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import api_test, seed_test
+from pettingzoo.utils import TerminateIllegalWrapper
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.vec_env import DummyVecEnv
 
@@ -119,6 +120,7 @@ def test_the_vector_environments_give_what_several_single_ones_do():
         assert_same([obs, *rest], [dict(own), *own_rest])
         ends += rest[1].sum()
     assert ends > 2
+    assert_same(vec.env_method("trip_minutes"), dummy.env_method("trip_minutes"))
 
 
 def test_a_smaller_fleet_is_the_first_evs_of_a_larger_one_and_options_hold_for_all():
@@ -176,3 +178,29 @@ def test_what_needs_the_whole_day_is_refused_before_its_end_and_a_step_after_it_
             too_early()
     play_on(env, obs, random_policy(0))
     assert env.step(0)[1:3] == (0, True)
+
+
+def test_each_agents_success_is_its_own_and_only_the_gymnasium_face_reports_the_fleets():
+    options = {"trips": [trip("A", "B", 9), trip("A", "C", 9), trip("A", "B", 9, 99)]}
+    keywords = {"scenario": tiny([("A", "B", 1, 1), ("B", "C", 1, 1)]), "vehicles": 3, "trips": {"max_steps": 1}}
+    zoo, ends = ev_gym.fleet_env(**keywords), {}
+    zoo.reset(options=options)
+    for agent in zoo.agent_iter():
+        _, _, terminated, truncated, info = zoo.last()
+        ends[agent] = info["is_success"], truncated
+        zoo.step(None if terminated else 0)
+    assert ends == {"ev_0": (True, False), "ev_1": (False, True), "ev_2": (True, False)}
+    assert not play(FleetEnv(**keywords), lambda obs: 0, options=options)[-1][4]["is_success"]
+
+
+def test_a_wrapper_may_look_at_an_agent_that_has_not_set_out():
+    zoo = TerminateIllegalWrapper(ev_gym.fleet_env(vehicles=4, observation="compact"), -1)
+    zoo.reset(seed=0)
+    zoo.step(zoo.last()[0]["action_mask"].argmin())
+    assert [zoo.observe(agent) in zoo.observation_space(agent) for agent in zoo.agents] == [True] * 4
+    assert zoo.last()[2]
+
+
+def test_a_keyword_that_would_do_nothing_is_refused():
+    with pytest.raises(ScenarioError, match="Unknown keyword 'max_episode_steps'"):
+        ev_gym.fleet_env(max_episode_steps=5)

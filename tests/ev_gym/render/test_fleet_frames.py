@@ -146,14 +146,8 @@ def test_pettingzoo_shows_the_same_day():
     assert env.render() == single.render()
 
 
-@pytest.mark.parametrize("stop_at_ends", [False, True])
-def test_a_vector_environment_shows_each_fleet_across_resets(stop_at_ends):
-    keywords = {
-        "scenario": tiny(ROADS, [Station("B")]),
-        "vehicles": 3,
-        "render_mode": "ansi",
-        "stop_at_ends": stop_at_ends,
-    }
+def test_a_vector_environment_shows_each_fleet_across_resets():
+    keywords = {"scenario": tiny(ROADS, [Station("B")]), "vehicles": 3, "render_mode": "ansi"}
     vector, singles = FleetVectorEnv(2, **keywords), [FleetEnv(**keywords) for _ in range(2)]
     vector.reset(seed=0)
     over, resets, random = [False, False], 0, np.random.default_rng(0)

@@ -7,7 +7,7 @@ import pytest
 
 import baselines
 import training
-from ev_gym import RecordedTraffic, ScenarioError
+from ev_gym import RecordedTraffic, ScenarioError, Station
 from tests.baselines.fleet.test_yardsticks import two_ways
 from tests.fleets import play
 from training.cli import main
@@ -26,7 +26,8 @@ def test_best_replies_teach_a_fleet_to_avoid_a_queue_that_nobody_reports(tmp_pat
     """Station A looks the better, and always has a wait of an hour."""
     minutes = np.array([[[10, 20, 60, 60, 60, 0]]], float)
     trips = {"origin": "S", "destination": "D", "battery_percent": 10, "depart_min": (0, 600)}
-    scenario = dataclasses.replace(two_ways(), traffic=RecordedTraffic(minutes), trips=trips)
+    stations = [Station("A", 60, plugs=3), Station("B", 60, plugs=2)]
+    scenario = dataclasses.replace(two_ways(), stations=stations, traffic=RecordedTraffic(minutes), trips=trips)
     env = {"vehicles": 4, "sensing": "none"}
     recipe = dataclasses.replace(
         load_recipe("fleet"),
