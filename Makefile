@@ -7,7 +7,7 @@ WANTED = --quiet --constraint constraints.txt --editable ".$(EXTRAS$(suffix $@))
 # With UV set to the path of uv, that installs, and pip only if it fails.
 INSTALL = $(if $(UV),$(UV) pip install --python $(BIN)/python $(WANTED) || )$(BIN)/python -m pip install $(WANTED)
 
-.PHONY: demo test prepare pytest lint kernels test-oldest bench
+.PHONY: demo test prepare pytest lint kernels searches test-oldest bench
 
 # Train on the raw observation for about a minute, and compare the agent before and after with the planners.
 demo: .venv/.train
@@ -19,7 +19,7 @@ test: prepare
 	$(MAKE) --no-print-directory pytest
 
 prepare: .venv/.core
-	$(MAKE) --no-print-directory --jobs 2 kernels lint .venv/.imported
+	$(MAKE) --no-print-directory --jobs 2 kernels lint .venv/.imported searches
 
 pytest: .venv/.test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -29,11 +29,16 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Compile the kernels once, for all the test workers, while the rest is installed.
+# Compile the kernels once, for all the test workers: the environments' while the rest is installed, then the planners'.
 # Numba makes millions of objects, so it is faster with fewer garbage collections.
+FEW_COLLECTIONS := import gc; gc.set_threshold(100_000)
+
 kernels: .venv/.core
-	$(BIN)/python -c 'import gc; gc.set_threshold(100_000); from training.cli import main; main()' \
-	  compare roadtrip --episodes 2 --policies oracle,lookahead,backtracking > /dev/null
+	$(BIN)/python -c '$(FEW_COLLECTIONS); from ev_gym import EVEnv, FleetEnv; '\
+	'[(env.reset(), env.step(0)) for env in (EVEnv("roadtrip"), FleetEnv("roadtrip", observation=["announced_choices"]))]'
+
+searches: .venv/.core
+	$(BIN)/python -c '$(FEW_COLLECTIONS); import baselines; baselines.evaluate("roadtrip", "oracle,lookahead,backtracking", 2)'
 
 # The tests on the oldest version of each library that pyproject.toml allows. Torch stays at its tested version.
 test-oldest:

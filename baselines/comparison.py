@@ -11,7 +11,7 @@ from baselines.scoring import gap_percent
 from ev_gym import Maps, Scenario
 from ev_gym.interface.driver import Array
 from ev_gym.interface.inputs import counted, map_numbers
-from ev_gym.interface.kernels import ARRIVED
+from ev_gym.interface.kernels import ARRIVED, elapsed_minutes
 
 TRIP_ROW = np.dtype(
     [
@@ -59,11 +59,8 @@ def outcomes_of(trips: Array, cost_min: Array, is_priced: bool, more: Sequence[t
     outcomes = np.zeros(len(trips), [*(PRICED_OUTCOME if is_priced else OUTCOME).descr, *more])
     for name in ("drive_min", "wait_min", "charge_min", "steps"):
         outcomes[name] = trips[name]
-    outcomes["success"], elapsed_min = (
-        trips["ending"] == ARRIVED,
-        trips["drive_min"] + trips["wait_min"] + trips["charge_min"],
-    )
-    outcomes["total_min"] = np.where(outcomes["success"], elapsed_min, cost_min)
+    outcomes["success"] = trips["ending"] == ARRIVED
+    outcomes["total_min"] = np.where(outcomes["success"], elapsed_minutes(trips), cost_min)
     if is_priced:
         outcomes["money"], outcomes["cost_min"] = trips["money"], cost_min
     return outcomes

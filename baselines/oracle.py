@@ -1,4 +1,4 @@
-"""Plans on the true traffic. This is the only place where a policy may see it."""
+"""Plans on the true traffic. Only this and a fleet's `hindsight` may see it."""
 
 import warnings
 from typing import Any

@@ -25,9 +25,8 @@ def action_regrets(
         queues, own = truth.queues(vehicle), np.flatnonzero(vehicles == vehicle)
         turns, actions = np.nonzero(allowed[own])
         sharing = Sharing(queues, tolls * true_tolls(world, queues))
-        costs_min[own[turns], actions] = solve_among(truth, trips[own[turns]], sharing, each_action[actions])[
-            "cost_min"
-        ]
+        solved = solve_among(truth, trips[own[turns]], sharing, each_action[actions])
+        costs_min[own[turns], actions] = solved["cost_min"]
     is_known = np.isfinite(costs_min)
     least_min = costs_min.min(axis=1, keepdims=True)
     return np.subtract(costs_min, least_min, out=np.zeros(allowed.shape), where=is_known)

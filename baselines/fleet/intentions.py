@@ -6,7 +6,7 @@ from baselines.forecast import Forecast
 from baselines.policy import Batch
 from baselines.search.core import ALONE, SOLVED, Place, Sharing, follow
 from baselines.search.solver import LABEL_SETTING
-from ev_gym.interface.driver import ANNOUNCED_FEATURES, INTENTION, MOST_STOPS, WINDOW, Array
+from ev_gym.interface.driver import ANNOUNCED_FEATURES, WINDOW, Array, no_stops
 from ev_gym.interface.kernels import (
     OUTAGE_MIN,
     SLOT_MIN,
@@ -89,11 +89,10 @@ class Intentions(Forecast):
             raise self._foreign()
         crowd_min = self.newest_min(obs, indices)[:, world.roads :]
         crowd_min = crowd_min * (crowd_min < OUTAGE_MIN)  # the forecast counts outages by itself
-        self.allowed(obs, problems, times)
+        self.allowed(obs, problems, times)  # which checks the sizes, before a kernel reads them
         sharing = Sharing(tolls=_expect(world, announced, crowd_min, times))
         actions = self.solve(LABEL_SETTING, obs, problems, times, sharing=sharing)
-        stops = np.zeros((len(indices), MOST_STOPS), INTENTION)
-        stops["station"] = -1
+        stops = no_stops(len(indices))
         with driver.lock:
             _list_stops(world, driver.reaches(0), times, ALONE, problems, stops)
         stops["arrive_min"] += self.own_trips(obs, indices)["clock_min"][:, None]

@@ -20,9 +20,8 @@ def true_tolls(world: World, queues: Queues) -> Array:
     for station in range(len(world.stations)):
         at, held_up = queues.first[station + 1] - 1, 0.0
         for slot in range(tolls.shape[2] - 1, -1, -1):
-            while (
-                at >= queues.first[station] and queues.visits[at].arrive_min > world.start_min + (slot + 0.5) * SLOT_MIN
-            ):
+            middle_min = world.start_min + (slot + 0.5) * SLOT_MIN
+            while at >= queues.first[station] and queues.visits[at].arrive_min > middle_min:
                 visit, at = queues.visits[at], at - 1
                 held_up = held_up + (visit.vehicle >= 0) if visit.plug_min > visit.arrive_min else _CARRY * held_up
             tolls[0, station, slot] = held_up * world.stations[station].per_plug

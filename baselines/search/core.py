@@ -80,8 +80,8 @@ class Place(NamedTuple):
 class Sharing(NamedTuple):
     """What a plan within a fleet also takes into account. The defaults are a lone EV's.
 
-    A toll is what a minute at a plug costs the fleet's other EVs. It is counted as money. A search is exact without
-    tolls, and with those that never fall as time goes on.
+    A toll is what a minute at a plug costs the fleet's other EVs. It is counted as money. An EV that is early
+    cannot wait for a lower toll, so a search with tolls is not exact.
     """
 
     queues: Queues = NO_QUEUES

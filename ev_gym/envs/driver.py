@@ -143,7 +143,7 @@ class Driver:
         return self._batch.results()["vehicle"][indices] if self.vehicles else np.zeros_like(indices)
 
     def announce(self, indices: Array, stops: Array) -> None:
-        """Tell each EV's fleet of the stops that it means to make after its next action: rows of `INTENTION`s."""
+        """Tell each EV's fleet of the stops that it means to make after its next action, filled into `no_stops`."""
         self._batch.announce(indices, stops)
 
     def masks(self) -> Array:

@@ -1,4 +1,4 @@
-"""The true traffic of the days that an environment's trips are on. Only the oracle, and scoring, are handed this."""
+"""The true traffic of the days that an environment's trips are on. Only oracles, and scoring, are handed this."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any

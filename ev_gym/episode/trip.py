@@ -97,6 +97,11 @@ def elapsed_min(trip: Any) -> float:
     return trip.drive_min + trip.wait_min + trip.charge_min
 
 
+def elapsed_minutes(trips: Array) -> Array:
+    """`elapsed_min` of each."""
+    return getattr(elapsed_min, "py_func", elapsed_min)(trips.view(np.recarray))
+
+
 @inlined
 def has_failed(trip: Any) -> bool:
     return trip.ending == STRANDED or trip.ending == TIMED_OUT

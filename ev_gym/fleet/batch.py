@@ -129,9 +129,8 @@ class FleetBatch(TripBatch):
                 f"Expected {MOST_STOPS} INTENTION records for each EV, not {stops.dtype} {stops.shape}."
             )
         times_min = np.array([stops["arrive_min"], stops["stay_min"]])
-        if (stops["station"] >= len(self.maps.world.stations)).any() or not (
-            (times_min >= 0) & (times_min < 2e9)
-        ).all():
+        is_known = (stops["station"] < len(self.maps.world.stations)).all()
+        if not (is_known and ((times_min >= 0) & (times_min < 2e9)).all()):
             raise ScenarioError("An announced stop needs a station of the scenario, and minutes of at least 0.")
         for row, own in zip(np.ravel(indices).tolist(), stops, strict=True):
             self.turns[row].announce(own)

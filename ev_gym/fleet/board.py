@@ -6,7 +6,7 @@ import numpy as np
 
 from ev_gym.days.tables import LARGEST
 from ev_gym.episode.actions import CHARGE, DRIVE, WAIT, battery_if_allowed, kind_of, link_of
-from ev_gym.fleet.state import Fleet, Others
+from ev_gym.fleet.state import Fleet, Others, slot_of
 from ev_gym.jit import Array, inlined, no_alloc_kernel, record, signed
 from ev_gym.observation.announced import crowd_estimates, inform, new_outlook
 from ev_gym.observation.choices import make_own
@@ -16,7 +16,7 @@ from ev_gym.observation.time_to_go import next_stop, with_stops
 from ev_gym.world.layout import World
 from ev_gym.world.plugs import cars_at
 from ev_gym.world.reach import reach_to
-from ev_gym.world.rules import charge_minutes, price_at, slot_at
+from ev_gym.world.rules import charge_minutes, price_at
 from ev_gym.world.traffic import SLOT_MIN
 
 MOST_STOPS = 4
@@ -39,16 +39,16 @@ class Board(NamedTuple):
     outlook: Array  # working space
 
 
-def new_board(vehicles: int, others: Others) -> Board:
-    stops = np.zeros((vehicles, MOST_STOPS), INTENTION)
+def no_stops(evs: int) -> Array:
+    """An empty list of MOST_STOPS `INTENTION`s for each EV."""
+    stops = np.zeros((evs, MOST_STOPS), INTENTION)
     stops["station"] = -1
+    return stops
+
+
+def new_board(vehicles: int, others: Others) -> Board:
     due = np.zeros((len(others.working) if vehicles else 0, _RING), _DUE)
-    return Board(stops, due, others.usual_load, np.zeros(1, _STATUS), new_outlook())
-
-
-@inlined
-def _slot_of(world: World, clock_min: float) -> int:
-    return slot_at(world.start_min, clock_min, 2**62)
+    return Board(no_stops(vehicles), due, others.usual_load, np.zeros(1, _STATUS), new_outlook())
 
 
 @inlined
@@ -59,7 +59,7 @@ def _count(world: World, board: Board, vehicle: int, sign: int) -> None:
         if stop.station < 0:
             break
         stop.arrive_min = min(stop.arrive_min, world.start_min + (now + _RING - 0.5) * SLOT_MIN)
-        due = board.due[stop.station, max(_slot_of(world, stop.arrive_min), now) % _RING]
+        due = board.due[stop.station, max(slot_of(world, stop.arrive_min), now) % _RING]
         due.cars, due.seconds = due.cars + sign, due.seconds + sign * round(60.0 * stop.stay_min)
 
 
@@ -120,7 +120,7 @@ def post(known: Known, fleet: Fleet, board: Board, action: int) -> None:
 def take_back(world: World, fleet: Fleet, board: Board) -> None:
     """As an EV's turn begins, its own stops no longer count."""
     vehicle = fleet.tally[0].vehicle
-    _move_on(board, _slot_of(world, fleet.tally[0].now_min))
+    _move_on(board, slot_of(world, fleet.tally[0].now_min))
     _count(world, board, vehicle, -1)
     board.stops[vehicle, 0].station, board.status[0].is_told = -1, 0
 

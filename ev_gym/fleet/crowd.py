@@ -9,7 +9,7 @@ from ev_gym.days.settings import Settings
 from ev_gym.days.source import REPORTS, DaySource
 from ev_gym.days.tables import CompletedDays, entry_of
 from ev_gym.fleet.events import admit_others
-from ev_gym.fleet.state import Fleet, Others
+from ev_gym.fleet.state import Fleet, Others, slot_of
 from ev_gym.jit import Array, fixed_types, inlined, no_alloc_kernel, signed
 from ev_gym.sensing.on_site import SIGHT, suggested_wait
 from ev_gym.sensing.reports import WINDOW, flag_after, sampled, station_report
@@ -88,7 +88,7 @@ def _report(world: World, times: Array, fleet: Fleet, crowd: Crowd, station: int
 @no_alloc_kernel
 def sense_stations(world: World, times: Array, fleet: Fleet, crowd: Crowd) -> None:
     """Bring `crowd.reports` up to the slots that have finished."""
-    now = slot_at(world.start_min, fleet.tally[0].now_min, 2**62)
+    now = slot_of(world, fleet.tally[0].now_min)
     slot = crowd.slots_done[0]
     while slot < now:
         if slot >= fleet.working.shape[1]:  # past the outages, nothing before the window counts

@@ -12,7 +12,7 @@ from ev_gym.envs.single import EVEnv
 from ev_gym.envs.vector import EVVectorEnv
 from ev_gym.errors import ScenarioError, number, one_of
 from ev_gym.fleet.batch import FLEET_KEYWORDS, VEHICLES, FleetBatch
-from ev_gym.fleet.board import INTENTION, MOST_STOPS
+from ev_gym.fleet.board import no_stops
 from ev_gym.fleet.truth import FleetTruth
 from ev_gym.jit import Array
 from ev_gym.scenarios.load import ScenarioLike
@@ -67,8 +67,7 @@ class FleetEnv(EVEnv):
         """Tell the fleet of the stops that this EV means to make after its next action, as `(node, arrive_min,
         stay_min)`. The first four count, until its next turn."""
         stations = [station.node for station in self.scenario.stations]
-        listed = np.zeros((1, MOST_STOPS), INTENTION)
-        listed["station"] = -1
+        listed = no_stops(1)
         for intention, stop in zip(listed[0], stops, strict=False):
             if not isinstance(stop, tuple | list) or len(stop) != 3:
                 raise ScenarioError(f"An announced stop is (node, arrive_min, stay_min), not {stop!r}.")

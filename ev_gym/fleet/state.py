@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ev_gym.days.source import TRAFFIC, DaySource
-from ev_gym.jit import Array, kernel, record
+from ev_gym.jit import Array, inlined, kernel, record
+from ev_gym.world.layout import World
 from ev_gym.world.plugs import OTHER, VISIT
+from ev_gym.world.rules import slot_at
 from ev_gym.world.simulate import simulate_station, usual_load
 
 LINE = record(
@@ -47,6 +49,12 @@ class Others(NamedTuple):
     working: Array  # (stations, slots) plugs
     turned_away: Array  # (stations, slots) drivers
     usual_load: Array  # (stations, slots) the same on every day
+
+
+@inlined
+def slot_of(world: World, clock_min: float) -> int:
+    """A fleet's queues may last past the day's last slot, so its slots run on."""
+    return slot_at(world.start_min, clock_min, 2**62)
 
 
 @kernel

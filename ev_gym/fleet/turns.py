@@ -11,16 +11,15 @@ from ev_gym.days.tables import TrueDays, true_day
 from ev_gym.envs.jobs import Arrays
 from ev_gym.envs.one_map import OneMap
 from ev_gym.episode.transition import SKIP
-from ev_gym.episode.trip import ARRIVED, UNDER_WAY, write_info
+from ev_gym.episode.trip import ARRIVED, UNDER_WAY, elapsed_minutes, write_info
 from ev_gym.fleet.board import Board, new_board, post, show, take_back
 from ev_gym.fleet.crowd import Crowd, new_crowd
 from ev_gym.fleet.events import next_turn, take_action
-from ev_gym.fleet.state import Fleet, copied, new_fleet, others_of, with_room
+from ev_gym.fleet.state import Fleet, copied, new_fleet, others_of, slot_of, with_room
 from ev_gym.fleet.view import View
 from ev_gym.jit import Array, fixed_types, inlined, no_alloc_kernel
 from ev_gym.observation.known import Known
 from ev_gym.observation.observer import Observer
-from ev_gym.world.rules import slot_at
 
 _BEGIN = -2  # in place of an action
 _NEW_SLOT, _NO_ROOM = 1, 2  # bits
@@ -54,11 +53,8 @@ def _write_result(fleet: Fleet, pace: Pace, results: Array) -> None:
     tally, result = fleet.tally[0], results[0]
     write_info(fleet.trips[tally.vehicle], result)
     result.reward, tally.unpaid_min = 0.0 - tally.unpaid_min / (60.0 * len(fleet.trips)), 0.0
-    result.vehicle, result.terminated, result.truncated = (
-        tally.vehicle,
-        not tally.remaining,
-        tally.turns >= pace.max_turns,
-    )
+    result.vehicle, result.terminated = tally.vehicle, not tally.remaining
+    result.truncated = tally.turns >= pace.max_turns
     for trip in fleet.trips[: 0 if tally.remaining or pace.stop_at_ends else len(fleet.trips)]:  # the whole fleet's end
         result.is_success &= trip.ending == ARRIVED
 
@@ -70,7 +66,7 @@ def _take_turn(
 ) -> int:
     """Take an action, and show the next EV. Returns NOT_READY, or _NEW_SLOT and _NO_ROOM."""
     world, tally = known.world, fleet.tally[0]
-    before = slot_at(world.start_min, tally.now_min, 2**62)
+    before = slot_of(world, tally.now_min)
     if action >= 0 and shown[0].ending == UNDER_WAY:
         if not are_loaded(days.entries, shown):
             return NOT_READY
@@ -87,7 +83,7 @@ def _take_turn(
     if len(board.stops):
         show(world, fleet, board, known.announced)
     _write_result(fleet, pace, results)
-    is_new = slot_at(world.start_min, tally.now_min, 2**62) != before
+    is_new = slot_of(world, tally.now_min) != before
     return _NEW_SLOT * is_new + _NO_ROOM * (tally.visits == len(fleet.visits))
 
 
@@ -168,5 +164,5 @@ class Turns:
 
     def trip_minutes(self) -> Array:
         trips, now_min = self.episode.fleet.trips, self.episode.fleet.tally["now_min"]
-        spent_min = trips["drive_min"] + trips["wait_min"] + trips["charge_min"]
-        return np.where(trips["clock_min"] <= now_min, spent_min, np.maximum(now_min - trips["depart_min"], 0.0))
+        so_far_min = np.maximum(now_min - trips["depart_min"], 0.0)
+        return np.where(trips["clock_min"] <= now_min, elapsed_minutes(trips), so_far_min)

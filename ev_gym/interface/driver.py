@@ -3,7 +3,7 @@
 from ev_gym.days.tables import LARGEST
 from ev_gym.envs.driver import Driver, History
 from ev_gym.envs.finding import has_many_maps, is_fleet, parts_of, trip_at
-from ev_gym.fleet.board import INTENTION, MOST_STOPS
+from ev_gym.fleet.board import no_stops
 from ev_gym.jit import Array
 from ev_gym.legacy.names import OldPolicyNames
 from ev_gym.observation.keys import EXTRAS, KEYS, MARKS, OBSERVATIONS, PLACES
@@ -19,12 +19,10 @@ __all__ = [
     "ANNOUNCED_FEATURES",
     "DAY_MIN",
     "EXTRAS",
-    "INTENTION",
     "KEYS",
     "LARGEST",
     "LINK_FEATURES",
     "MARKS",
-    "MOST_STOPS",
     "NODE_FEATURES",
     "OBSERVATIONS",
     "ON_SITE_FEATURES",
@@ -43,6 +41,7 @@ __all__ = [
     "has_many_maps",
     "is_fleet",
     "keys_of",
+    "no_stops",
     "parts_of",
     "trip_at",
 ]

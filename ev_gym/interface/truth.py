@@ -1,4 +1,4 @@
-"""For the oracle and for scoring alone: the true traffic."""
+"""For the oracle, `hindsight` and scoring alone: the true traffic."""
 
 from ev_gym.days.tables import DayIndex, entry_of
 from ev_gym.envs.finding import batches_of

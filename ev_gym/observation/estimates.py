@@ -33,7 +33,10 @@ class Place(NamedTuple):
 
 
 def new_estimate_cache(world: World, moments: int, budget_bytes: int, most_places: int = 4096) -> EstimateCache:
-    """Shared, if `moments` fit the budget and the network is small enough for trips to meet."""
+    """Shared, if `moments` fit the budget and the network is small enough for trips to meet.
+
+    If not, it has at most `most_places`. With just one, it also keeps the hops between stations.
+    """
     nodes, stations = len(world.nodes), len(world.stations)
     routes = stations if lists_all_stations(world) else SHORTLIST
     moment_bytes = 8 + nodes * routes * (APPROACH.itemsize + 2 * DESCENT.itemsize * world.regenerates)

@@ -1,6 +1,6 @@
 """Learning for a fleet, in which each EV's choice gets its own credit or blame once the day is over.
 
-The regret of every allowed action is then known exactly, so the policy descends on its mean regret with no sampling
+The regret of every allowed action is then known, so the policy descends on its mean regret with no sampling
 noise. That regret assumes the best of plays afterwards. What the same EV really went on to lose is added as in PPO.
 """
 

@@ -10,11 +10,13 @@ import training
 from ev_gym import RecordedTraffic, ScenarioError, Station
 from tests.baselines.fleet.test_yardsticks import two_ways
 from tests.fleets import play
+from training.agents.agent import read_tensors
 from training.cli import main
 from training.learning.folder import recipe_in
 from training.learning.recipe import Recipe, load_recipe
 from training.learning.replies import _LAMBDA, _later_h
 from training.learning.run import train
+from training.loading import SHIPPED
 
 
 def test_a_turn_is_blamed_only_for_what_its_own_ev_loses_later():
@@ -79,3 +81,16 @@ def test_the_shipped_agent_beats_backtracking_and_drives_the_default_environment
     assert baselines.evaluate("holiday", agents, 2, vehicles=60, split="validation").removed_percent("agent").mean > 15
     env = gym.make("EVGym/Fleet-v0", vehicles=2)
     assert play(env, training.make_policy("pretrained-fleet", env))[-1][4]["is_success"]
+
+
+def test_the_shipped_agent_comes_from_its_recipe():
+    assert read_tensors(SHIPPED["pretrained-fleet"], "agent")[1]["recipe"] == dataclasses.asdict(
+        load_recipe("pretrained-fleet")
+    )
+
+
+def test_the_shipped_agent_takes_no_detours_in_a_citys_streets():
+    agents = {"agent": training.policy_factory("pretrained-fleet"), "best-row": "best-row"}
+    outcomes = baselines.evaluate("metro", agents, 1, vehicles=3, split="validation").outcomes
+    assert outcomes["agent"]["success"].all()
+    assert outcomes["agent"]["steps"].sum() < 1.2 * outcomes["best-row"]["steps"].sum()
