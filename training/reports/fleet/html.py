@@ -104,7 +104,7 @@ def _others_chart(comparison: Comparison, texts: dict[str, dict[str, str]]) -> l
     means_min = {name: float(each["others_wait_min"].mean()) for name, each in comparison.outcomes.items()}
     rows = []
     for name, minutes in means_min.items():
-        in_all = f"{minutes * (comparison.vehicles or 1) / 60:,.1f} hours in all"
+        in_all = f"{minutes * (comparison.vehicles or 1) / 60:,.1f} hours a day"
         picture = bar([("added wait", OTHERS, minutes)], max(means_min.values()))
         rows.append(chart_row(name, picture, f"{texts[name]['others_wait_min']} min an EV; {in_all}"))
     return rows
