@@ -37,14 +37,14 @@ def _episode_s(env: gym.Env, seed: int) -> float:
 
 
 def rate() -> None:
-    for scenario, warm_s in (("holiday", 10), ("town", 15), ("roadtrip", 10), ("metro", 5)):
+    for scenario, warm_s in (("holiday", 10), ("town", 20), ("roadtrip", 10), ("metro", 5)):
         for moves, kind in (("random moves", Walker), ("the best row", _BestRow)):
             ours, single = (
                 kind(_fleet(scenario)),
                 kind(gym.make("EVGym/Custom-v0", scenario=scenario, observation="compact")),
             )
             single.rate(warm_s)
-            ours.rate(2)
+            ours.rate(warm_s)
             own, other = side_by_side(ours.rate, single.rate)
             figure = f"{own:,.0f} steps/s, {own / other:.2f}x a single env ({other:,.0f})"
             report(f"60 EVs on {scenario}, {moves}", figure, "0.5x", own >= 0.5 * other)
