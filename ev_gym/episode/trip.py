@@ -99,7 +99,8 @@ def elapsed_min(trip: Any) -> float:
 
 def elapsed_minutes(trips: Array) -> Array:
     """`elapsed_min` of each."""
-    return getattr(elapsed_min, "py_func", elapsed_min)(trips.view(np.recarray))
+    rule: Any = getattr(elapsed_min, "py_func", elapsed_min)
+    return rule(trips.view(np.recarray))
 
 
 @inlined
