@@ -101,8 +101,6 @@ def time_to_go(world: World, estimates: Estimates, node: int, battery_kwh: float
             break
         minutes, kwh = drive_along(route, battery_kwh)
         stop = stops[unsigned(route.station)]
-        if minutes + stop.wait_min + stop.onward_min >= best_min:  # even with no time at the plug
-            continue
         left_kwh = battery_along(world, estimates, node, index, kwh, battery_kwh)
         total_min = _through_min(world, stop, route.station, minutes, left_kwh)
         if total_min < best_min:
