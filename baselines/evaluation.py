@@ -9,11 +9,11 @@ import numpy as np
 
 from baselines.comparison import Comparison, outcomes_of, trip_rows
 from baselines.factory import PolicyFactory, PolicyLike
-from baselines.fleet.evaluation import run_fleets, split_fleets
+from baselines.fleet.evaluation import fleet_outcomes, fleet_rows, split_fleets
 from baselines.models import is_model
 from baselines.oracle import optimal_minutes
 from baselines.policy import Policy
-from ev_gym import EVEnv, Maps, Scenario, ScenarioError
+from ev_gym import EVEnv, FleetEnv, Maps, Scenario, ScenarioError
 from ev_gym.interface.driver import Array, ObservationName, keys_of
 from ev_gym.interface.inputs import map_numbers, one_of, whole
 from ev_gym.interface.kernels import UNDER_WAY
@@ -28,6 +28,7 @@ from ev_gym.interface.running import (
     load_maps,
     load_one,
     new_batch,
+    seeded,
     seeded_batch,
     with_trips,
 )
@@ -79,54 +80,62 @@ def _split_by_day(scenario: Scenario, seeds: Sequence[int], **settings: Any) -> 
 
 
 def _outcomes(batch: TripBatch) -> Array:
+    if batch.vehicles:
+        return fleet_outcomes(batch)
     return outcomes_of(batch.trips, Truth(batch).costs_min(batch.trips), batch.is_priced)
 
 
 def _drive_together(batch: TripBatch, policy: Policy) -> tuple[Array, list[list[int]], float]:
-    steps, seconds = [], 0.0
+    rows, taken, seconds = [], [], 0.0  # by step: the row of each EV that acted, and its action
     while len(indices := np.flatnonzero(batch.trips["ending"] == UNDER_WAY)):
         obs, actions = batch.observe(indices), np.zeros(len(batch.trips), np.int64)
         began = time.perf_counter()
         actions[indices] = policy.act(obs, indices)
         seconds += time.perf_counter() - began
+        rows.append(indices * (batch.vehicles or 1) + batch.results()["vehicle"][indices])
+        taken.append(actions[indices])
         batch.step(batch.checked(actions))
-        steps.append(actions)
-    outcomes = _outcomes(batch)
-    return outcomes, [row[:n].tolist() for row, n in zip(np.array(steps).T, outcomes["steps"], strict=True)], seconds
+    outcomes, by_row = _outcomes(batch), np.concatenate(taken)[np.concatenate(rows).argsort(kind="stable")]
+    return outcomes, [route.tolist() for route in np.split(by_row, outcomes["steps"].cumsum()[:-1])], seconds
 
 
 def _drive_in_turn(env: EVEnv, seeds: Sequence[int], policy: Any) -> tuple[Array, list[list[int]], float]:
     outcomes, routes, seconds = [], [], 0.0
     for seed in seeds:
-        obs, over = env.reset(seed=seed)[0], False
+        (obs, info), over = env.reset(seed=seed), False
+        own: list[list[int]] = [[] for _ in range(env.batch.vehicles or 1)]
         if hasattr(policy, "reset"):
             policy.reset()
         while not over:
-            began = time.perf_counter()
+            route, began = own[info.get("vehicle", 0)], time.perf_counter()
             action = policy(obs)
             seconds += time.perf_counter() - began
-            obs, _, terminated, truncated, _ = env.step(action)
+            obs, _, terminated, truncated, info = env.step(action)
+            route.append(env.route[-1])
             over = terminated or truncated
         outcomes.append(_outcomes(env.batch))
-        routes.append(env.route)
+        routes += own
     return np.concatenate(outcomes), routes, seconds
 
 
 def run_trips(
     scenario: Scenario | Maps, factories: Mapping[str, PolicyFactory], seeds: Sequence[int], **settings: Any
 ) -> Comparison:
-    """Every policy on one batch of trips. `settings` are keywords of the environment."""
-    if settings.get("vehicles") is not None:
-        return run_fleets(load_one(scenario, "A fleet"), factories, seeds, **settings)
-    first = seeded_batch(scenario, seeds, observation=["position"], **settings)
-    result = Comparison(scenario, dict(settings), trip_rows(first.trips, seeds, optimal_minutes(first)))
+    """Every policy on one batch of trips, or of fleets. `settings` are keywords of the environment."""
+
+    def started(observation: ObservationName) -> TripBatch:
+        return seeded(new_batch(scenario, len(seeds), observation=observation, **settings), seeds)
+
+    first = started(["position"])
+    rows = fleet_rows(first, seeds) if first.vehicles else trip_rows(first.trips, seeds, optimal_minutes(first))
+    result = Comparison(scenario, dict(settings), rows)
     for name, factory in factories.items():
         if factory.batched:
-            batch = seeded_batch(scenario, seeds, observation=factory.observation, **settings)
-            driven = _drive_together(batch, factory.make(batch, seeds[0]))
+            batch = started(factory.observation)
+            driven = _drive_together(batch, factory.bound_to(batch, seeds[0]))
         else:
-            env = EVEnv(scenario, observation=factory.observation, **settings)
-            driven = _drive_in_turn(env, seeds, factory.make(env, seeds[0]))
+            env = (FleetEnv if first.vehicles else EVEnv)(scenario, observation=factory.observation, **settings)
+            driven = _drive_in_turn(env, seeds, factory.bound_to(env, seeds[0]))
         result.outcomes[name], result.routes[name], result.seconds[name] = driven
     return result
 

@@ -10,22 +10,7 @@ from ev_gym import load_scenario, register
 from ev_gym.scenarios import load
 from tests.ev_gym.scenarios.samples import write_scenario
 from tests.shared import CASES, DATA, needs_shared
-from training.cli import main
 from training.cli.compare import default_episodes
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*args, code=0):
-        with pytest.raises(SystemExit) as ended:
-            main([str(arg) for arg in args])
-        out, err = capsys.readouterr()
-        assert ended.value.code == code, err
-        return err if code else json.loads(out) if "--json" in args else out
-
-    return run
 
 
 def test_compare_prints_the_promised_json(run):

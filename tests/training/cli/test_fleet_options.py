@@ -1,31 +1,15 @@
 import csv
-import json
 
 import pytest
 from PIL import Image
 
 from baselines import evaluate
 from ev_gym import load_scenario
-from training.cli import main
 from training.cli.fleets import default_fleets
 from training.experiments import comparisons
 from training.reports.fleet import animation
 
 QUICK = ("--policies", "backtracking,greedy", "--episodes", 2)
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*args, code=0):
-        with pytest.raises(SystemExit) as ended:
-            main([str(arg) for arg in args])
-        out, err = capsys.readouterr()
-        assert ended.value.code == code, err
-        return err if code else json.loads(out) if "--json" in args else out
-
-    return run
 
 
 def test_the_tables_of_the_default_policies_fit_80_columns(run):
