@@ -30,15 +30,12 @@ lint: .venv/.test
 	$(BIN)/mypy
 
 # Compile the kernels once, for all the test workers: the environments' while the rest is installed, then the planners'.
-# Numba makes millions of objects, so it is faster with fewer garbage collections.
-FEW_COLLECTIONS := import gc; gc.set_threshold(100_000)
-
 kernels: .venv/.core
-	$(BIN)/python -c '$(FEW_COLLECTIONS); from ev_gym import EVEnv, FleetEnv; '\
+	$(BIN)/python -c 'from ev_gym import EVEnv, FleetEnv; '\
 	'[(env.reset(), env.step(0)) for env in (EVEnv("roadtrip"), FleetEnv("roadtrip", observation=["announced_choices"]))]'
 
 searches: .venv/.core
-	$(BIN)/python -c '$(FEW_COLLECTIONS); import baselines; baselines.evaluate("roadtrip", "oracle,lookahead,backtracking", 2)'
+	$(BIN)/python -c 'import baselines; baselines.evaluate("roadtrip", "oracle,lookahead,backtracking", 2)'
 
 # The tests on the oldest version of each library that pyproject.toml allows. Torch stays at its tested version.
 test-oldest:

@@ -1,17 +1,7 @@
-"""How kernels are compiled and cached on disk.
-
-Numba checks a cached function against its own file only, so it would keep running a stale copy of a rule that
-it inlined from another file. Each module's kernels are therefore cached in a folder named after the text of
-that module and of every module of this project that it imports.
-"""
+"""The decorators that make a function a kernel, and the casts and records that kernels use."""
 
 import functools
-import hashlib
-import os
-import re
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -19,49 +9,19 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from ev_gym.compiling.kernels import OPTIONS, Kernel
+
 Array = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
 COMPILED = not cast(Any, numba.config).DISABLE_JIT
 """False with NUMBA_DISABLE_JIT=1: kernels then run as plain Python, where a debugger can follow them."""
 
-# Casts for kernels. An unsigned index skips Numba's test for a negative one. A constant that is cast is not
-# taken as a literal, for which Numba would compile the function that it is passed to once more.
+# Casts for kernels. An unsigned index skips Numba's test for a negative one. A function is compiled once more for each
+# new type of an argument, which a cast also avoids.
 unsigned: Any = np.uint64 if COMPILED else int
 signed: Any = np.int64 if COMPILED else int
 flag: Any = np.bool_
-
-_ROOT = Path(__file__).resolve().parent.parent
-_IMPORT = re.compile(r"^from ((?:ev_gym|baselines)\.[\w.]+) import", re.MULTILINE)
-
-
-@functools.cache
-def _source(module: str) -> str:
-    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    return path.read_text(encoding="utf-8") if path.is_file() else ""
-
-
-@functools.cache
-def _stamp(module: str) -> str:
-    modules = [module]
-    for name in modules:
-        modules.extend(other for other in dict.fromkeys(_IMPORT.findall(_source(name))) if other not in modules)
-    return hashlib.sha256("".join(map(_source, modules)).encode()).hexdigest()[:16]
-
-
-@functools.cache
-def _cache_home() -> Path | None:
-    """The first folder that can be written to: Numba's own setting, the package, then the user's cache."""
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
-    for folder in (*([Path(chosen)] if chosen else []), _ROOT / "ev_gym" / "__pycache__", user / "ev-gym"):
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder / "kernels"
-    return None
 
 
 def record(fields: list[tuple[Any, ...]], align: bool = False) -> np.dtype:
@@ -74,14 +34,9 @@ def record(fields: list[tuple[Any, ...]], align: bool = False) -> np.dtype:
 def _compile(function: F, **options: Any) -> F:
     if not COMPILED:
         return cast(F, np.errstate(all="ignore")(function))  # as in compiled code, where integers wrap round
-    home, config = _cache_home(), cast(Any, numba.config)
-    before = config.CACHE_DIR
-    if home is not None:
-        config.CACHE_DIR = str(home / _stamp(function.__module__))  # read once, while decorating
-    try:
-        return cast(F, numba.njit(cache=home is not None, nogil=True, error_model="numpy", **options)(function))
-    finally:
-        config.CACHE_DIR = before
+    if "inline" in options:  # Numba inlines only its own kind of function
+        return cast(F, numba.jit(**OPTIONS, **options)(function))
+    return cast(F, Kernel(function, **options))
 
 
 def kernel(function: F) -> F:
@@ -119,7 +74,7 @@ def fixed_types(function: F) -> F:
         return function
 
     def first_call(*args: Any) -> Any:
-        entry = cast(Any, function).compile(tuple(map(numba.typeof, args)))
+        entry = cast(Any, function).dispatcher.compile(tuple(map(numba.typeof, args)))
         cast(Any, call).__setstate__((entry, (), {}, vars(call)))  # later calls pass through no Python code at all
         return entry(*args)
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from itertools import pairwise
 from typing import TypeVar
 
+from ev_gym.compiling.helper import cores
 from ev_gym.errors import whole
 from ev_gym.jit import Array
 
@@ -19,7 +20,7 @@ def thread_count(asked: int | None) -> int:
     """`asked`, or else the number of cores that this process may use."""
     if asked is not None:
         return whole("threads", asked, 1, 4096)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return cores()
 
 
 @functools.cache

@@ -13,7 +13,7 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from ev_gym import jit
+from ev_gym.compiling import disk
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -111,10 +111,10 @@ def test_kernels_run_as_plain_python_and_give_the_same_episode():
 
 
 def test_changing_a_rule_retires_the_cached_kernels_that_inline_it(monkeypatch):
-    source, stamp = jit._source, jit._stamp.__wrapped__
+    source, stamp = disk._source, disk._stamp.__wrapped__
     modules = ("baselines.search.solver", "ev_gym.observation.compiled", "ev_gym.world.chance")
     before = [stamp(module) for module in modules]
-    monkeypatch.setattr(jit, "_source", lambda name: source(name) + "#" * (name == "ev_gym.world.charging"))
+    monkeypatch.setattr(disk, "_source", lambda name: source(name) + "#" * (name == "ev_gym.world.charging"))
     assert [stamp(module) != old for module, old in zip(modules, before, strict=True)] == [True, True, False]
 
 
