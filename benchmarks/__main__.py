@@ -15,6 +15,7 @@ BENCHMARKS = {
     "threads": "stepping:threads",
     "ppo": "ppo:share_of_training",
     "cspy": "searching:against_cspy",
+    "compass": "compass:against_compass",
     "chicago": "searching:on_chicago",
     "roadtrip": "searching:on_roadtrip",
     "chicago-memory": "scale:chicago_episodes",
