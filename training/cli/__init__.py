@@ -12,6 +12,7 @@ from ev_gym.interface.inputs import plain
 from training.cli.collect import collect
 from training.cli.compare import compare
 from training.cli.plan import plan
+from training.cli.progress import under_way
 from training.cli.reproduce import reproduce
 from training.cli.scenario import check, new
 from training.cli.sweep import sweep
@@ -24,11 +25,14 @@ for command in (compare, train, plan, new, check, reproduce, sweep, collect):
 
 
 @app.callback(invoke_without_command=True)
-def _about(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+def _about(
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
+) -> None:
     """Train and compare EV routing and charging policies against an exact optimum. Try: ev-gym compare town"""
     if version:
         print(ev_gym.__version__)
         raise typer.Exit
+    context.with_resource(under_way(f"Running ev-gym {context.invoked_subcommand}"))
 
 
 def _say(kind: str, message: object) -> None:

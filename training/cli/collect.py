@@ -7,6 +7,7 @@ import typer
 from ev_gym.interface.inputs import plain
 from training import collect as datasets
 from training.cli import common
+from training.cli.progress import progress_bar
 
 
 def collect(
@@ -26,7 +27,7 @@ def collect(
     dataset_id = dataset_id or datasets.default_id(scenario, policy)
     keywords: dict[str, Any] = {"observation": observation, "split": split, "sensing": sensing}
     keywords |= {"participation": participation, "completer": completer}
-    with common.progress_bar("Collecting", episodes) as advance:
+    with progress_bar("Collecting", episodes) as advance:
         dataset = datasets.collect(scenario, policy, dataset_id, episodes, seed, progress=advance, **keywords)
     path, steps = dataset.storage.data_path.parent, int(dataset.total_steps)
     if json:

@@ -1,16 +1,13 @@
-"""What the commands share: their options, progress bars and JSON."""
+"""What the commands share: their options, the console and JSON."""
 
 import json
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
-from ev_gym.interface.inputs import BUILTIN, plain
+from ev_gym.interface.inputs import BUILTIN
 
 _SCENARIO_HELP = f"{', '.join(BUILTIN)}, or a scenario.toml."
 SCENARIOS_HELP = f"{_SCENARIO_HELP} Several, with commas, are drawn from."
@@ -41,17 +38,3 @@ def console(stderr: bool = False) -> Console:
 
 def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
-
-
-@contextmanager
-def progress_bar(what: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yields `advance(amount)`. The bar goes to standard error, and only if that is a terminal."""
-    screen = console(stderr=True)
-    if not screen.is_terminal:
-        yield lambda amount: None
-        return
-    label = TextColumn("{task.description}", markup=False)
-    columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=screen, transient=True) as bar:
-        task = bar.add_task(plain(what), total=total)
-        yield lambda amount: bar.advance(task, amount)

@@ -13,6 +13,7 @@ from ev_gym.interface.running import load_maps, usual_rows
 from training.cli import common, fleets
 from training.cli.fleet_table import print_fleets
 from training.cli.outputs import check_output, write_outputs
+from training.cli.progress import progress_bar, under_way
 from training.cli.table import print_comparison, print_timing
 from training.experiments import comparisons
 from training.experiments.workers import Workers
@@ -131,11 +132,13 @@ def compare(
     fleets.check_pictures(sizes, figure, animation)
     paths = {"--report": report, "--csv": csv, "--figure": figure, "--animation": animation}
     _check_outputs(paths)
-    loaded, names = load_maps(common.one_or_several(scenario)), chosen_policies(policies, bool(sizes))
+    with under_way(f"Loading {scenario}"):
+        loaded = load_maps(common.one_or_several(scenario))
+    names = chosen_policies(policies, bool(sizes))
     episodes = episodes or (fleets.default_fleets(loaded, sizes[-1]) if sizes else default_episodes(loaded))
     settings: dict[str, Any] = {"split": split, "sensing": sensing}
     settings |= {"participation": participation, "completer": completer}
-    with common.progress_bar("Comparing", 1) as advance:
+    with progress_bar("Comparing", 1) as advance:
         how: dict[str, Any] = {"workers": workers, "keep": keep, "progress": advance, **settings}
         if sizes:
             results = comparisons.compare_sizes(loaded, names, sizes, episodes, seed, **how)

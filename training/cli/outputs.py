@@ -6,6 +6,7 @@ from pathlib import Path
 from ev_gym import ScenarioError
 from ev_gym.interface.inputs import plain
 from training.cli import common
+from training.cli.progress import under_way
 from training.files import check_writable
 
 
@@ -22,7 +23,8 @@ def write_outputs(outputs: Iterable[tuple[Path | None, Callable[[Path], None]]])
     for path, write in outputs:
         if path:
             try:
-                write(path)
+                with under_way(f"Writing {path}"):
+                    write(path)
             except OSError as error:
                 failures.append(f"{path} could not be written: {error.strerror or error}.")
             else:

@@ -14,6 +14,7 @@ from ev_gym.interface.pictures import Journey, clock, describe
 from training.cli import common
 from training.cli.front import front_json, print_front
 from training.cli.outputs import check_output, write_outputs
+from training.cli.progress import under_way
 from training.files import write_atomically
 from training.loading import policy_factory
 from training.reports.front import front_picture
@@ -61,7 +62,8 @@ def _show_front(env: EVEnv, json: bool, picture: Path | None) -> None:
             f"--front trades time against money, but {scenario.name} has no prices. "
             "Give its stations a price_per_kwh or a fee, or try: ev-gym plan roadtrip --front"
         )
-    plans = optimal_front(env)
+    with under_way("Finding the plans that trade time against money"):
+        plans = optimal_front(env)
     if json:
         common.print_json(_trip_json(env, money_per_hour=scenario.cost.money_per_hour) | front_json(env, plans))
     else:
@@ -115,18 +117,24 @@ def plan(
     _check_front(front, policy, picture)
     policy = "backtracking" if policy is None else policy
     factory = policy_factory(policy)
-    env = EVEnv(common.one_or_several(scenario), observation=factory.observation, split=split, sensing=sensing)
+    with under_way(f"Loading {scenario}"):
+        env = EVEnv(common.one_or_several(scenario), observation=factory.observation, split=split, sensing=sensing)
     options = {"origin": origin, "destination": destination, "battery_kwh": battery_kwh, "day": day}
     options |= {} if map_number is None else {"map": map_number}
-    obs, info = env.reset(seed=seed, options=options | {"depart_min": None if depart is None else _minutes(depart)})
+    options |= {"depart_min": None if depart is None else _minutes(depart)}
+    with under_way("Starting the trip"):
+        obs, info = env.reset(seed=seed, options=options)
     if front:
         _show_front(env, json, picture)
         return
     head, trip, start = _trip_json(env, policy=policy), _trip_text(env), env.state
-    best, driver, over = optimal_plan(env), factory.make(env, seed), False
-    while not over:
-        obs, _, terminated, truncated, info = env.step(driver(obs))
-        over = terminated or truncated
+    with under_way("Finding the optimum"):
+        best = optimal_plan(env)
+    with under_way(f"Driving with {policy}"):
+        driver, over = factory.make(env, seed), False
+        while not over:
+            obs, _, terminated, truncated, info = env.step(driver(obs))
+            over = terminated or truncated
     journey, names = Journey(env, env.route), env.scenario.network.node_ids
     if json:
         rows = [

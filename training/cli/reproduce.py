@@ -8,6 +8,7 @@ import typer
 
 from ev_gym.interface.inputs import plain
 from training.cli import common
+from training.cli.progress import progress_bar, under_way
 from training.cli.table import new_table, table_console
 from training.files import check_writable, write_atomically
 from training.reproduce.experiments import RUNS, TRIPS, measure
@@ -27,13 +28,14 @@ def reproduce(
     from training.reproduce.tables import markdown, preamble, tables
 
     check_writable(output, "in the folder", "Give another --output.")
-    with common.progress_bar("Reproducing", RUNS * episodes) as advance:
+    with progress_bar("Reproducing", RUNS * episodes) as advance:
         measured = measure(episodes, seed, advance)
-    results = results_of(measured)
-    write_atomically(output / "results.json", dumps(results, indent=2, allow_nan=False) + "\n")
-    write_atomically(output / "results.md", markdown(results))
-    for name, picture in figures(results, measured.scenario).items():
-        write_atomically(output / name, picture)
+    with under_way(f"Writing the tables and figures to {output}"):
+        results = results_of(measured)
+        write_atomically(output / "results.json", dumps(results, indent=2, allow_nan=False) + "\n")
+        write_atomically(output / "results.md", markdown(results))
+        for name, picture in figures(results, measured.scenario).items():
+            write_atomically(output / name, picture)
     if json:
         common.print_json(results)
         return

@@ -28,6 +28,7 @@ from ev_gym.interface.running import load_one
 from training.cli.common import Json, print_json
 from training.cli.extras import extras_lines, extras_report, span_text
 from training.cli.file_options import as_options, columns_by_table
+from training.cli.progress import under_way
 
 FEW_STOPS = 0.1  # below this share of trips, a comparison says little about charging
 
@@ -134,7 +135,8 @@ def new(
         if stations is None:
             settings["stations"]["count"] = default_count(draft.network)
         if battery_percent == "low":
-            settings["trips"]["battery_percent"] = low_battery_percent(draft)
+            with under_way("Choosing a low charge"):
+                settings["trips"]["battery_percent"] = low_battery_percent(draft)
     report = _report(_try(settings, path))
     write_new(path, render(settings, path.parent))
     if as_json:
@@ -149,7 +151,9 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Load a scenario, and say what was read, assumed and dropped, and how many of its trips need a stop."""
-    report = _report(load_one(scenario, "`ev-gym check`"))
+    with under_way(f"Loading {scenario}"):
+        loaded = load_one(scenario, "`ev-gym check`")
+    report = _report(loaded)
     if as_json:
         print_json(report)
     else:
@@ -188,7 +192,8 @@ def _span(text: str) -> list[float]:
 def _try(settings: dict[str, dict[str, Any]], path: Path) -> Scenario:
     """Load the settings from the current folder, where messages show the paths as they were typed."""
     try:
-        return read_scenario(Path(path.name), render(settings, Path()))
+        with under_way(f"Reading {settings['network']['file']}"):
+            return read_scenario(Path(path.name), render(settings, Path()))
     except ScenarioError as error:
         message = re.sub(rf"^{re.escape(path.name)}, \[\w+\]: ", "", str(error))
         options = as_options(message)
@@ -196,6 +201,7 @@ def _try(settings: dict[str, dict[str, Any]], path: Path) -> Scenario:
         raise ScenarioError(f"{message}{hint} Nothing was written.") from None
 
 
+@under_way("Checking the trips")
 def _report(scenario: Scenario) -> dict[str, Any]:
     traffic, share = scenario.traffic, share_needing_a_stop(scenario)
     recorded = isinstance(traffic, RecordedTraffic)

@@ -15,6 +15,7 @@ from training.cli import common
 from training.cli.common import listed
 from training.cli.compare import KEEP_HELP, Jobs, Policies, Ray, Timing, chosen_policies, figures
 from training.cli.fleet_table import print_fleets
+from training.cli.progress import progress_bar
 from training.cli.table import (
     TIME_AND_COST,
     arrived,
@@ -135,7 +136,7 @@ def sweep(
     settings |= {"participation": participation, "completer": completer}
     settings |= {} if vehicles is None else {"vehicles": vehicles}
     try:
-        with common.progress_bar("Sweeping", 1) as advance:
+        with progress_bar("Sweeping", 1) as advance:
             how: dict[str, Any] = {"recipes": chosen, "episodes": episodes, "workers": workers, "progress": advance}
             cells = sweeps.sweep(scenarios, names, seed_list, keep, **how, **settings)
     except KeyboardInterrupt:

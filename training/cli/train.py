@@ -12,6 +12,7 @@ from ev_gym import ScenarioError
 from ev_gym.interface.inputs import plain
 from ev_gym.interface.running import load_maps
 from training.cli import common
+from training.cli.progress import progress_bar, under_way
 from training.extras import require
 from training.learning.recipe import BUILT_IN, ENDLESS, load_recipe
 
@@ -56,12 +57,14 @@ def train(
     if vehicles is not None:
         changes["env"] = base.env | {"vehicles": vehicles}
     chosen = dataclasses.replace(base, **changes)
-    loaded = load_maps(chosen.scenario)
+    typed = chosen.scenario if isinstance(chosen.scenario, str) else ",".join(chosen.scenario)
+    with under_way(f"Loading {typed}"):
+        loaded = load_maps(chosen.scenario)
     name = re.sub(r"[^\w-]+", "-", loaded.name)[:60]
     folder = resume or out or folders.fresh_folder(Path("runs"), name)
 
     screen, shown, told = common.console(stderr=True), 0.0, len(folders.read_progress(folder).history)
-    with common.progress_bar(f"Training in {folder}", 1.0) as advance:
+    with progress_bar(f"Training in {folder}", 1.0) as advance:
 
         def watch(done: float, progress: folders.Progress) -> None:
             nonlocal shown, told
@@ -90,5 +93,4 @@ def train(
         fleet = f" --vehicles {chosen.env['vehicles']}" if "vehicles" in chosen.env else ""
         policies = shlex.quote(f"{'backtracking,intentions' if fleet else 'oracle,backtracking,greedy'},{folder}")
         print(plain(f"Saved {agent}, with a validation gap of {best['gap_percent']:.2f}%. Next:"))
-        typed = chosen.scenario if isinstance(chosen.scenario, str) else ",".join(chosen.scenario)
         print(plain(f"  ev-gym compare {shlex.quote(typed)}{fleet} --policies {policies}"))

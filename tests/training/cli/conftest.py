@@ -2,12 +2,13 @@ import json
 
 import pytest
 
-from training.cli import main
+from training.cli import main, progress
 
 
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(progress, "FIRST_WAIT_S", 3600)  # what a command prints must not depend on the machine's speed
 
     def run(*args, code=0):
         with pytest.raises(SystemExit) as ended:
