@@ -3,7 +3,6 @@
 import numpy as np
 
 from ev_gym.compiling.helper import AHEAD
-from ev_gym.envs.caches import Share
 from ev_gym.envs.one_map import OneMap, observe
 from ev_gym.episode.trip import TRIP
 from ev_gym.scenarios.load import load_scenario
@@ -11,7 +10,7 @@ from ev_gym.sensing.completion import complete
 
 
 def main() -> None:
-    on = OneMap(load_scenario("paper"), {}, 1, Share(1, 2, False, 1.0, 1))  # which fills no table beforehand
+    on = OneMap(load_scenario("paper"), {}, threads=1)
     trips = np.zeros(0, TRIP)
     calls = (
         lambda: observe(on, trips, "compact"),

@@ -18,7 +18,7 @@ from ev_gym.observation.known import Known
 from ev_gym.scenarios.scenario import Scenario
 from ev_gym.world.layout import World
 from ev_gym.world.paths import new_paths
-from ev_gym.world.reach import new_reach_cache
+from ev_gym.world.reach import fill_every_table, new_reach_cache
 
 _ANY_NUMBER = 2**31
 _DAYS = 0.6  # their share of the budget
@@ -97,6 +97,8 @@ class Caches:
     def on_thread(self, thread: int) -> Known:
         """`known`, with a working space of that thread's own."""
         while len(self._threads) <= thread:
+            if self._threads:
+                fill_every_table(self.world, self.known.reaches)
             reaches = self.known.reaches._replace(paths=new_paths(self.world))
             self._threads.append(
                 self.known._replace(reaches=reaches, own_stops=self.known.own_stops.copy(), alone=False)

@@ -17,6 +17,7 @@ from ev_gym.jit import Array
 from ev_gym.observation.known import Known
 from ev_gym.observation.observer import ObservationName, Observer
 from ev_gym.scenarios.scenario import Scenario
+from ev_gym.world.reach import FEW_NODES
 
 
 class OneMap:
@@ -31,8 +32,10 @@ class OneMap:
         self.is_priced = self.world.is_priced
         self.change_trips(scenario)
         self.add_keys(())
-        # On a large network, a trip's work is searches of the whole network.
-        self._search_bytes = 0 if self.caches.known.reaches.every else 2000 * len(self.world.nodes)
+        nodes = len(self.world.nodes)
+        # What a trip's searches of the whole network count as, where they are not too few to repay a thread.
+        self._start_bytes = 0 if self.caches.known.reaches.every else 2000 * nodes
+        self._choices_bytes = 200 * nodes if self._start_bytes or nodes > FEW_NODES else 0
 
     def change_trips(self, scenario: Scenario) -> None:
         """Go on with a scenario that differs only in its `Trips`."""
@@ -71,10 +74,10 @@ class OneMap:
             return functools.partial(kernel, known)
 
         def start(arrays: Arrays) -> None:
-            if self._search_bytes:
-                nbytes = self._search_bytes * int(np.count_nonzero(arrays[-1]))
+            if self._start_bytes:
+                nbytes = self._start_bytes * int(np.count_nonzero(arrays[-1]))
                 job(self.caches, NEEDS_NOTHING, work, arrays, self.threads, nbytes)()
-            else:  # every table is at hand, so there is nothing to fill or to share out
+            else:  # no table is filled twice, so there is little to share out
                 kernel(self.caches.known, *arrays)
 
         return start
@@ -95,7 +98,7 @@ class OneMap:
         def work(known: Known) -> Callable[..., int | None]:
             return functools.partial(observer.write, known)
 
-        nbytes = (observer.nbytes + self._search_bytes) * len(trips)
+        nbytes = (observer.nbytes + self._choices_bytes * ("choices" in observer.names)) * len(trips)
         return job(self.caches, observer.need, work, (trips, *arrays), self.threads, nbytes)
 
 

@@ -29,7 +29,8 @@ def _prefetch_estimates(known: Known, trip: Any) -> None:
 @inlined
 def prefetch_choices(known: Known, trips: Array, at: int) -> None:
     """Call before trip `at`. The first call also covers the trips up to the one ahead."""
-    for ahead in range(at + 4 if at else 0, min(at + 5, len(trips)) if known.estimates.shared else 0):
+    is_shared = known.estimates.shared and known.reaches.every
+    for ahead in range(at + 4 if at else 0, min(at + 5, len(trips)) if is_shared else 0):
         _prefetch_estimates(known, trips[ahead])
 
 

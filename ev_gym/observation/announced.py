@@ -21,6 +21,7 @@ from ev_gym.observation.outlook import (
     expect_waits,
     value_in,
 )
+from ev_gym.observation.searching import search_all
 from ev_gym.observation.time_to_go import Estimates, with_stops
 from ev_gym.world.layout import World
 from ev_gym.world.reach import reach_to
@@ -61,12 +62,17 @@ def inform(known: Known, trip: Any, outlook: Array, stops: Array) -> None:
 
 @inlined
 def crowd_estimates(known: Known, trip: Any) -> Estimates:
-    """Those behind `choices`. The trip's moment must be completed, and this thread alone."""
+    """Those behind `choices`, with every route. The trip's moment must be completed, and this thread alone."""
     days, cache = known.days, known.estimates
     entry, now = entry_of(days.entries, trip.day), now_at(days, trip.clock_min)
     place, key = place_of(cache, days, entry, now, trip), moment_key(days, trip.day, now)
-    refresh(known.world, known.reaches.paths, cache, place, key, trip, days.newest_h[entry, now], known.alone)
-    return estimates_at(cache, place, trip.destination)
+    world, paths, newest_h = known.world, known.reaches.paths, days.newest_h[entry, now]
+    reach = reach_to(world, known.reaches, trip.destination, trip.cache_place)
+    refresh(world, paths, reach, cache, place, key, trip, newest_h, known.alone)
+    estimates = estimates_at(cache, place, trip.destination)
+    if estimates.is_lazy:
+        search_all(world, paths, newest_h, estimates)
+    return estimates
 
 
 @fixed_types

@@ -6,10 +6,11 @@ import numpy as np
 
 from ev_gym.days.tables import LARGEST, CompletedDays, moment_key
 from ev_gym.episode.actions import battery_if_allowed, has_actions, link_of
-from ev_gym.jit import Array, inlined, no_alloc_kernel, unsigned
+from ev_gym.jit import Array, inlined, no_alloc_kernel, signed, unsigned
 from ev_gym.observation.estimates import estimates_at, place_of, refresh
 from ev_gym.observation.known import Known
 from ev_gym.observation.on_site import believed_wait, visit, visits
+from ev_gym.observation.searching import cover
 from ev_gym.observation.time_to_go import Estimates, time_to_go, with_stops
 from ev_gym.observation.valuing import value_stops
 from ev_gym.world.layout import World
@@ -133,6 +134,17 @@ def write_own_rows(known: Known, reach: Array, newest_h: Array, shared: Estimate
     return best_h
 
 
+@no_alloc_kernel
+def _cover_actions(known: Known, reach: Array, newest_h: Array, estimates: Estimates, trip: Any) -> None:
+    """Search what the rows of the roads will read. That of a stop was read when its station was valued."""
+    world = known.world
+    for action in range(world.degree):
+        left_kwh = battery_if_allowed(world, reach, trip, action)
+        if left_kwh >= 0.0:
+            node = signed(link_of(world, trip, action).to)
+            cover(world, known.reaches.paths, reach, newest_h, estimates, node, left_kwh)
+
+
 @inlined
 def write_behind(best_h: float, rows: Array) -> None:
     per_h = 1.0 / (best_h + 1e-6)
@@ -151,9 +163,11 @@ def write_choices(known: Known, reach: Array, entry: int, now: int, trip: Any, r
     world, days, cache = known.world, known.days, known.estimates
     newest_h, place = days.newest_h[unsigned(entry), unsigned(now)], place_of(cache, days, entry, now, trip)
     key, may_fill = moment_key(days, trip.day, now), known.alone or not cache.shared
-    if not refresh(world, known.reaches.paths, cache, place, key, trip, newest_h, may_fill):
+    if not refresh(world, known.reaches.paths, reach, cache, place, key, trip, newest_h, may_fill):
         return False
     estimates = estimates_at(cache, place, trip.destination)
+    if estimates.is_lazy:
+        _cover_actions(known, reach, newest_h, estimates, trip)
     if world.on_site or world.has_waits:
         best_h = write_own_rows(known, reach, newest_h, estimates, trip, rows)
     else:

@@ -24,6 +24,8 @@ class EstimateCache(NamedTuple):
     direct: Array  # DIRECT (moments, destinations, nodes)
     stops: Array  # STOP (moments, destinations, stations)
     hops: Array  # of a cache of one moment, for `valuing`
+    searched: Array  # (moments, routes + 1, 2)
+    is_lazy: bool  # see `searching`
     shared: bool  # whether every cached moment has a place, for all its trips; if not, every trip has its own
 
 
@@ -39,12 +41,13 @@ def new_estimate_cache(world: World, moments: int, budget_bytes: int, most_place
     """
     nodes, stations = len(world.nodes), len(world.stations)
     routes = stations if lists_all_stations(world) else SHORTLIST
-    moment_bytes = 8 + nodes * routes * (APPROACH.itemsize + 2 * DESCENT.itemsize * world.regenerates)
+    moment_bytes = 10 + 2 * routes + nodes * routes * (APPROACH.itemsize + 2 * DESCENT.itemsize * world.regenerates)
     destination_bytes = 8 + nodes * DIRECT.itemsize + stations * STOP.itemsize
     destinations = min(nodes, (budget_bytes // moments - moment_bytes) // destination_bytes)
     shared = destinations >= 1 and lists_all_stations(world) and nodes <= FEW_NODES and not world.arrive_kwh
     if not shared:
         moments, destinations = min(max(budget_bytes // (moment_bytes + destination_bytes), 1), most_places), 1
+    reads_every_route = shared or most_places == 1 or world.on_site or world.has_waits
     return EstimateCache(
         moment_key=np.zeros(moments, np.int64),
         trip_key=np.zeros((moments, destinations), np.int64),
@@ -53,6 +56,8 @@ def new_estimate_cache(world: World, moments: int, budget_bytes: int, most_place
         direct=np.zeros((moments, destinations, nodes), DIRECT),
         stops=np.zeros((moments, destinations, stations), STOP),
         hops=new_hops(world, most_places == 1),
+        searched=np.zeros((moments, routes + 1, 2), bool),
+        is_lazy=not reads_every_route and lists_all_stations(world) and not world.arrive_kwh,
         shared=bool(shared),
     )
 
@@ -74,20 +79,23 @@ def estimates_at(cache: EstimateCache, place: Place, destination: int) -> Estima
         cache.direct[at],
         cache.stops[at],
         cache.hops,
+        cache.searched[place.moment],
+        cache.is_lazy,
         signed(destination),
     )
 
 
 @inlined
 def refresh(
-    world: World, paths: Paths, cache: EstimateCache, place: Place, key: int, trip: Any, newest_h: Array, may_fill: bool
-) -> bool:
+    world: World, paths: Paths, reach: Array, cache: EstimateCache, place: Place, key: int, trip: Any,
+    newest_h: Array, may_fill: bool,
+) -> bool:  # fmt: skip
     """See that `place` holds the estimates for the moment `key` and the trip's destination. False if it does not."""
     trip_key = key * len(world.nodes) + trip.destination
     if cache.trip_key[place.moment, place.destination] == trip_key:
         return True
     if may_fill:
         fresh = cache.moment_key[place.moment] != key
-        estimate(world, paths, newest_h, fresh, estimates_at(cache, place, trip.destination))
+        estimate(world, paths, reach, newest_h, fresh, estimates_at(cache, place, trip.destination))
         cache.moment_key[place.moment], cache.trip_key[place.moment, place.destination] = key, trip_key
     return may_fill

@@ -1,16 +1,22 @@
-"""The searches that fill the `Estimates` of one moment and one destination."""
+"""The searches that fill the `Estimates` of one moment and one destination.
+
+Estimates that serve a single trip are lazy: a search is run only when `cover` finds that `time_to_go` would read it.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from ev_gym.jit import Array, flag, inlined, no_alloc_kernel, signed
-from ev_gym.observation.time_to_go import Estimates
+from ev_gym.observation.time_to_go import Estimates, is_in_range
 from ev_gym.observation.valuing import fill_hops, value_stops
 from ev_gym.world.layout import World
 from ev_gym.world.paths import Paths, clear, seed, seed_destination, spread
 
 _LEAST_ROAD_MIN = 1e-3  # so that a loop of zero-time roads never ties with making progress
+_QUICK, _FRUGAL = range(2)
+_DIRECT = -1  # in place of a station
+_ROUNDING = 1.0 + 1e-5  # far more than two searches' sums for one route can differ by
 
 
 @inlined
@@ -20,18 +26,72 @@ def _avoided(world: World, estimates: Estimates) -> int:
 
 
 @inlined
-def _search(world: World, paths: Paths, frugal: int, destination: int) -> None:
-    """Grow the seeded paths back, by their time or else by their energy."""
-    per_min, most_kwh = 1e-12 if frugal else 1.0, world.capacity_kwh + 1e-9
-    spread(world, paths, paths.row_min, per_min, float(frugal), most_kwh, signed(destination), flag(True))
+def _read_roads(world: World, paths: Paths, newest_h: Array) -> None:
+    for row in range(world.roads):
+        paths.row_min[row] = max(60.0 * newest_h[row], _LEAST_ROAD_MIN)
 
 
 @inlined
-def _keep(mark: Any, frugal: int, route: Any) -> None:
-    """The quickest route comes first, and stands for the most frugal until that is known."""
-    route.frugal_min, route.frugal_kwh = mark.minutes, mark.kwh
-    if not frugal:
+def _keep(mark: Any, kind: int, route: Any) -> None:
+    if kind == _FRUGAL:
+        route.frugal_min, route.frugal_kwh = mark.minutes, mark.kwh
+    else:
         route.quick_min, route.quick_kwh = mark.minutes, mark.kwh
+
+
+@no_alloc_kernel
+def _search(world: World, paths: Paths, newest_h: Array, estimates: Estimates, station: int, kind: int) -> None:
+    """Every node's quickest or most frugal route to a station, or to the destination, unless that is known."""
+    if estimates.searched[station, kind]:
+        return
+    avoided = estimates.destination if station == _DIRECT else _avoided(world, estimates)
+    if station == _DIRECT:
+        seed_destination(world, paths, float(kind), estimates.destination)
+    else:
+        clear(paths)
+        if world.stations[station].node != avoided:
+            seed(paths, world.stations[station].node, 0.0, 0.0, 0.0, station)
+    _read_roads(world, paths, newest_h)
+    per_min, most_kwh = 1e-12 if kind == _FRUGAL else 1.0, world.capacity_kwh + 1e-9
+    spread(world, paths, paths.row_min, per_min, float(kind), most_kwh, signed(avoided), flag(True))
+    for node, mark in enumerate(paths.marks):
+        if station == _DIRECT:
+            _keep(mark, kind, estimates.direct[node])
+            _keep(mark, _FRUGAL, estimates.direct[node])  # the quickest stands for the most frugal until that is known
+        else:
+            estimates.approach[node, station].station = station
+            _keep(mark, kind, estimates.approach[node, station])
+            if world.regenerates:
+                estimates.descents[node, station, kind] = paths.descents[node]
+    estimates.searched[station, kind] = True
+
+
+@no_alloc_kernel
+def search_all(world: World, paths: Paths, newest_h: Array, estimates: Estimates) -> None:
+    """Whatever has not been searched, except for shortlists."""
+    for station in range(_DIRECT, len(estimates.stops) if estimates.approach.shape[1] == len(estimates.stops) else 0):
+        for kind in range(2):
+            _search(world, paths, newest_h, estimates, station, kind)
+
+
+@no_alloc_kernel
+def cover(
+    world: World, paths: Paths, reach: Array, newest_h: Array, estimates: Estimates, node: int, battery_kwh: float
+) -> None:
+    """Search what `time_to_go` reads at this node and battery.
+
+    A route that has not been searched is left from an earlier moment, or is zeros. Traffic does not change the least
+    energy to a station, so such a route still says whether the station may be in range. If not, it stays as it is.
+    """
+    if estimates.direct[node].quick_kwh <= battery_kwh:
+        return
+    if is_in_range(reach[node].direct_kwh, _ROUNDING * battery_kwh):
+        _search(world, paths, newest_h, estimates, _DIRECT, _FRUGAL)
+    for station, route in enumerate(estimates.approach[node]):
+        if is_in_range(route.frugal_kwh, _ROUNDING * battery_kwh):
+            _search(world, paths, newest_h, estimates, station, _QUICK)
+            if not is_in_range(route.quick_kwh, battery_kwh):
+                _search(world, paths, newest_h, estimates, station, _FRUGAL)
 
 
 @inlined
@@ -46,7 +106,8 @@ def _shortlist(paths: Paths, estimates: Estimates) -> None:
         route = routes[at]
         if mark.source >= 0 and (route.station < 0 or mark.kwh < route.frugal_kwh):
             route.station = mark.source
-            _keep(mark, signed(0), route)
+            _keep(mark, _QUICK, route)
+            _keep(mark, _FRUGAL, route)
             for kind in range(2 if estimates.descents.size else 0):
                 estimates.descents[node, at, kind] = paths.descents[node]
 
@@ -83,12 +144,10 @@ def _shortlist_stations(world: World, paths: Paths, estimates: Estimates) -> Non
 
 
 @no_alloc_kernel
-def estimate(world: World, paths: Paths, newest_h: Array, fresh: bool, estimates: Estimates) -> None:
-    """`newest_h` has each row, then each station's mean wait. Unless `fresh`, `estimates.approach` is already right."""
-    approach, direct, stops = estimates.approach, estimates.direct, estimates.stops
-    stations = len(stops)
-    for row in range(world.roads):
-        paths.row_min[row] = max(60.0 * newest_h[row], _LEAST_ROAD_MIN)
+def estimate(world: World, paths: Paths, reach: Array, newest_h: Array, fresh: bool, estimates: Estimates) -> None:
+    """`newest_h` has each row, then each station's mean wait. Unless `fresh`, the moment is that of the last call."""
+    stops, searched = estimates.stops, estimates.searched
+    stations, fresh = len(stops), fresh or _avoided(world, estimates) >= 0
     for station in range(stations):
         stop = stops[station]
         stop.wait_min = 60.0 * newest_h[world.roads + station]
@@ -96,26 +155,18 @@ def estimate(world: World, paths: Paths, newest_h: Array, fresh: bool, estimates
         stop.price_min = world.min_per_money * world.stations[station].mean_per_kwh
         stop.plug_weight = 1.0
         stop.level_kwh, stop.level_min, stop.onward_min, stop.listed = 0.0, 0.0, np.inf, 0
-    for frugal in range(2):
-        seed_destination(world, paths, float(frugal), estimates.destination)
-        _search(world, paths, frugal, estimates.destination)
-        for node in range(len(direct)):
-            _keep(paths.marks[node], frugal, direct[node])
-    if approach.shape[1] < stations:
+    for station in range(_DIRECT, len(searched) - 1 if fresh else 0):
+        searched[station, _QUICK] = searched[station, _FRUGAL] = False
+    if estimates.is_lazy:
+        _search(world, paths, newest_h, estimates, _DIRECT, _QUICK)
+        for site in world.stations:
+            for level_kwh in world.levels_kwh:
+                cover(world, paths, reach, newest_h, estimates, signed(site.node), level_kwh)
+    else:
+        search_all(world, paths, newest_h, estimates)
+    if estimates.approach.shape[1] < stations:
         _shortlist_stations(world, paths, estimates)
         return
-    avoided = _avoided(world, estimates)
-    for station in range(stations if fresh or avoided >= 0 else 0):
-        for frugal in range(2):
-            clear(paths)
-            if world.stations[station].node != avoided:
-                seed(paths, world.stations[station].node, 0.0, 0.0, 0.0, station)
-            _search(world, paths, frugal, avoided)
-            for node in range(len(direct)):
-                approach[node, station].station = station
-                _keep(paths.marks[node], frugal, approach[node, station])
-            for node in range(len(direct) if world.regenerates else 0):
-                estimates.descents[node, station, frugal] = paths.descents[node]
-    if estimates.hops.size and (fresh or avoided >= 0):
+    if estimates.hops.size and fresh:
         fill_hops(world, estimates)
     value_stops(world, estimates)

@@ -46,14 +46,14 @@ class Estimates(NamedTuple):
     direct: Array  # DIRECT (nodes,) to the destination
     stops: Array  # STOP (stations,)
     hops: Array  # see `valuing.new_hops`
+    searched: Array  # (routes + 1, quick or frugal) whether each station's are up to date, and last the direct ones
+    is_lazy: bool  # whether `searching.cover` must come before `time_to_go`
     destination: int
 
 
 @inlined
-def with_stops(estimates: Estimates, stops: Array) -> Estimates:
-    return Estimates(
-        estimates.approach, estimates.descents, estimates.direct, stops, estimates.hops, estimates.destination
-    )
+def with_stops(of: Estimates, stops: Array) -> Estimates:
+    return Estimates(of.approach, of.descents, of.direct, stops, of.hops, of.searched, of.is_lazy, of.destination)
 
 
 def lists_all_stations(world: World) -> bool:
@@ -62,13 +62,17 @@ def lists_all_stations(world: World) -> bool:
 
 
 @inlined
+def is_in_range(route_kwh: float, battery_kwh: float) -> bool:
+    return route_kwh <= battery_kwh * (1.0 + 1e-6) + 1e-9  # routes are rounded to float32
+
+
+@inlined
 def drive_along(route: Any, battery_kwh: float) -> tuple[float, float]:
     """The quickest route if it is in range, else the frugal one, else infinity; and its energy."""
-    reach_kwh = battery_kwh * (1.0 + 1e-6) + 1e-9  # routes are rounded to float32
-    quick = route.quick_kwh <= reach_kwh
+    quick = is_in_range(route.quick_kwh, battery_kwh)
     minutes = route.quick_min if quick else route.frugal_min
     kwh = route.quick_kwh if quick else route.frugal_kwh
-    return (minutes if kwh <= reach_kwh else np.inf), kwh
+    return (minutes if is_in_range(kwh, battery_kwh) else np.inf), kwh
 
 
 @inlined

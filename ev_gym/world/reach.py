@@ -20,7 +20,7 @@ REACH = record(
 )
 NO_STOPS = 2**31 - 1
 FEW_NODES = 256
-"""Up to this size every destination keeps its table. A larger network keeps one for each trip under way."""
+"""Up to this size, trips often share a destination, and a search costs little more than a step."""
 
 
 class ReachCache(NamedTuple):
@@ -33,16 +33,19 @@ class ReachCache(NamedTuple):
 
 
 def new_reach_cache(world: World, budget_bytes: int, lasting: bool = True) -> ReachCache:
-    """Room for as many destinations as fit, or for all those of a small network that is `lasting` in use."""
+    """Room for every destination if they fit, or if the network is small and `lasting` in use. Else for some trips."""
     nodes = len(world.nodes)
-    every = lasting and nodes <= FEW_NODES
-    count = nodes if every else min(max(budget_bytes // (nodes * REACH.itemsize + 8), 1), 4096)
-    cache = ReachCache(np.full(count, -1), np.zeros((count, nodes), REACH), every, new_paths(world))
-    if every:  # filled now, so that threads can share them
-        for destination in range(nodes):
-            fill_reach(world, cache.paths, destination, cache.tables[destination])
-        cache.destination[:] = range(nodes)
-    return cache
+    fitting = max(budget_bytes // (nodes * REACH.itemsize + 8), 1)
+    every = fitting >= nodes or (lasting and nodes <= FEW_NODES)
+    count = nodes if every else min(fitting, 4096)
+    return ReachCache(np.full(count, -1), np.zeros((count, nodes), REACH), every, new_paths(world))
+
+
+def fill_every_table(world: World, cache: ReachCache) -> None:
+    """Threads may share a cache of `every` destination only once it is full, or two might fill the same table."""
+    for destination in np.flatnonzero(cache.destination < 0).tolist() if cache.every else ():
+        fill_reach(world, cache.paths, destination, cache.tables[destination])
+        cache.destination[destination] = destination
 
 
 @no_alloc_kernel
