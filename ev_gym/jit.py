@@ -49,6 +49,11 @@ def no_alloc_kernel(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
+def disjoint_kernel(function: F) -> F:
+    """The same for one whose arguments never overlap in memory. Knowing that lets LLVM vectorise its loops."""
+    return _compile(function, _nrt=False, disjoint=True)
+
+
 def inlined(function: F) -> F:
     """Compile a small function that allocates nothing, and inline it into its callers."""
     return _compile(function, _nrt=False, forceinline=True)

@@ -44,15 +44,15 @@ def _few_collections() -> Iterator[None]:
 
 
 class Kernel:
-    """`options` are those of `numba.jit`."""
+    """`options` are those of `numba.jit`. If it is `disjoint`, its arguments never overlap in memory."""
 
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+    def __init__(self, function: Callable[..., Any], disjoint: bool = False, **options: Any) -> None:
         functools.update_wrapper(self, function)
-        self.py_func, self._options = function, OPTIONS | options
+        self.py_func, self._disjoint, self._options = function, disjoint, OPTIONS | options
 
     @functools.cached_property
     def _numba_type_(self) -> Any:
-        return part_type(self.py_func, self._options)
+        return part_type(self.py_func, self._options, self._disjoint)
 
     @functools.cached_property
     def dispatcher(self) -> Any:

@@ -27,12 +27,13 @@ class _Unfinished(JITCodeLibrary):
         self._finalized = True
 
 
-def _translate(function: Callable[..., Any], options: Mapping[str, Any], arguments: tuple[Any, ...]) -> Any:
+def _translate(function: Callable[..., Any], options: Mapping[str, Any], disjoint: bool, arguments: Any) -> Any:
     """Make a function known to its callers, for these types of arguments. Returns its signature."""
     flags: Any = compiler.Flags()
     target: Any = cpu_target.target_context
     cpu_target.options.parse_as_flags(flags, dict(options))
     flags.no_compile = flags.no_cpython_wrapper = True
+    flags.noalias = disjoint
     library = _Unfinished(target.codegen(), function.__name__)
     with targetconfig.ConfigStack().enter(flags.copy()):
         result = compiler.compile_extra(target.typing_context, target, function, arguments, None, flags, {}, library)
@@ -40,7 +41,7 @@ def _translate(function: Callable[..., Any], options: Mapping[str, Any], argumen
     return result.signature
 
 
-def part_type(function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
+def part_type(function: Callable[..., Any], options: Mapping[str, Any], disjoint: bool) -> Any:
     """What Numba takes a function for, where a kernel calls it. `options` are those of `numba.jit`."""
     signatures: dict[tuple[Any, ...], Any] = {}
 
@@ -52,7 +53,7 @@ def part_type(function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
                 raise TypeError(f"A kernel must give {function.__name__} its arguments by position.")
             arguments = tuple(map(types.unliteral, given))  # or each constant would be compiled for
             if arguments not in signatures:
-                signatures[arguments] = _translate(function, options, arguments)
+                signatures[arguments] = _translate(function, options, disjoint, arguments)
             return signatures[arguments]
 
         def get_impl_key(self, signature: Any) -> Any:

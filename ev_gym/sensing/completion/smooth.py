@@ -12,7 +12,7 @@ The constants were chosen on the first four days of the Los Angeles speeds and o
 
 import numpy as np
 
-from ev_gym.jit import Array, inlined, kernel, no_alloc_kernel, record
+from ev_gym.jit import Array, disjoint_kernel, inlined, kernel, no_alloc_kernel, record
 from ev_gym.sensing.completion.logs import exp, log
 from ev_gym.sensing.completion.waits import smooth_waits
 
@@ -58,7 +58,7 @@ def _total(lanes: Array) -> float:
     return (a + b) + (c + d)
 
 
-@no_alloc_kernel
+@disjoint_kernel
 def _load(reports: Array, moving: Array, cells: Array, roads: Array, carry: np.record) -> float:
     """Take logs, and start each road's variance. Returns the mean change in log time between successive reports."""
     slots = reports.shape[1]
@@ -100,7 +100,7 @@ def _load(reports: Array, moving: Array, cells: Array, roads: Array, carry: np.r
     return usual
 
 
-@no_alloc_kernel
+@disjoint_kernel
 def _forward(cells: Array, road: np.record, shared: Array, noise: float, traces: Array, carry: np.record) -> None:
     """The Kalman filter: predict each slot from those before it."""
     for i in range(LANES):
@@ -118,7 +118,7 @@ def _forward(cells: Array, road: np.record, shared: Array, noise: float, traces:
             carry.variance[i] = KEEP * KEEP * variance * (1.0 - variance * precision) + spread
 
 
-@no_alloc_kernel
+@disjoint_kernel
 def _step_back(cell: np.record, road: np.record, trace: np.record, carry: np.record) -> None:
     """One slot of `_backward`. It stands alone because LLVM does not vectorise inside a loop that counts down."""
     for i in range(LANES):
@@ -150,7 +150,7 @@ def _backward(cells: Array, road: np.record, traces: Array, carry: np.record) ->
         _step_back(cells[slot], road, traces[slot + 1], carry)
 
 
-@no_alloc_kernel
+@disjoint_kernel
 def _adapt(cells: Array, road: np.record, usual: float, noise: float, traces: Array, carry: np.record) -> None:
     """Fit each step's variance and mean to the path just found."""
     slots = len(cells)
@@ -190,6 +190,18 @@ def _share(traces: Array, count: int, shared: Array) -> None:
         shared[slot] -= total / slots
 
 
+@disjoint_kernel
+def _unload(road: np.record, shared: Array, traces: Array, rows: Array, filled: Array) -> None:
+    """Write a block's paths into its `rows`, as minutes."""
+    for slot in range(filled.shape[1]):
+        trace, common = traces[slot + 1], shared[slot]
+        for i in range(LANES):
+            trace.state[i] = exp(road.level[i] + common + trace.state[i])
+    for i, row in enumerate(rows):
+        for slot in range(filled.shape[1]):
+            filled[np.uint64(row), np.uint64(slot)] = traces[np.uint64(slot + 1)].state[np.uint64(i)]
+
+
 @no_alloc_kernel
 def _fit(
     reports: Array,
@@ -202,7 +214,7 @@ def _fit(
     filled: Array,
 ) -> None:
     """All the rounds. The caller owns the arrays, because in Numba a record does not keep its array alive."""
-    (blocks, slots), carry = cells.shape, carries[0]
+    blocks, carry = len(cells), carries[0]
     change = _load(reports, moving, cells, roads, carry)
     noise, usual = FIRST_NOISE * change**2 + TINY, FIRST_SPREAD * change**2
     for _ in range(ROUNDS - 1):
@@ -224,14 +236,7 @@ def _fit(
         road = roads[block]
         _forward(cells[block], road, shared, noise, traces, carry)
         _backward(cells[block], road, traces, carry)
-        for slot in range(slots):
-            trace, common = traces[slot + 1], shared[slot]
-            for i in range(LANES):
-                trace.state[i] = exp(road.level[i] + common + trace.state[i])
-        for i in range(min(LANES, len(moving) - block * LANES)):
-            row = filled[moving[block * LANES + i]]
-            for slot in range(slots):
-                row[slot] = traces[slot + 1].state[i]
+        _unload(road, shared, traces, moving[block * LANES : (block + 1) * LANES], filled)
 
 
 @kernel
