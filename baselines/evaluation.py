@@ -119,12 +119,16 @@ def _drive_in_turn(env: EVEnv, seeds: Sequence[int], policy: Any) -> tuple[Array
 
 
 def run_trips(
-    scenario: Scenario | Maps, factories: Mapping[str, PolicyFactory], seeds: Sequence[int], **settings: Any
+    scenario: Scenario | Maps,
+    factories: Mapping[str, PolicyFactory],
+    seeds: Sequence[int],
+    threads: int | None = None,
+    **settings: Any,
 ) -> Comparison:
     """Every policy on one batch of trips, or of fleets. `settings` are keywords of the environment."""
 
     def started(observation: ObservationName) -> TripBatch:
-        return seeded(new_batch(scenario, len(seeds), observation=observation, **settings), seeds)
+        return seeded(new_batch(scenario, len(seeds), observation=observation, threads=threads, **settings), seeds)
 
     first = started(["position"])
     rows = fleet_rows(first, seeds) if first.vehicles else trip_rows(first.trips, seeds, optimal_minutes(first))

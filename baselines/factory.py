@@ -34,8 +34,8 @@ class PolicyFactory:
         if isinstance(policy, str):
             policy = planners()[one_of("policy", policy, planners())]
         if isinstance(policy, type) and issubclass(policy, Policy):
-            shown = observation if observation and policy not in planners().values() else policy.observation
-            return cls(policy, shown, batched=True)
+            shown = policy._least_observation if policy in planners().values() else observation
+            return cls(policy, shown or policy.observation, batched=True)
         if isinstance(policy, Policy | PolicyPerEnv):
             raise ScenarioError("A Policy is bound to its own environment. Pass its name or its class instead.")
         if is_model(policy):

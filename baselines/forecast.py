@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from baselines.forecaster import Forecaster
-from baselines.planner import Planner
+from baselines.planner import Planner, first_actions
 from baselines.policy import Batch
 from baselines.search.expected import Outlook
-from baselines.search.solver import LABEL_SETTING
-from ev_gym.interface.driver import DAY_MIN, SLOT_MIN, SLOTS_PER_DAY, Array
+from baselines.search.nearest import LEAST_ROAD_MIN
+from baselines.search.solver import LABEL_SETTING, solve
+from ev_gym.interface.driver import DAY_MIN, PLACES, SLOT_MIN, SLOTS_PER_DAY, Array
 
 
 class Forecast(Planner):
@@ -19,6 +20,8 @@ class Forecast(Planner):
     """
 
     observation = "full"
+    _least_observation = ("action_mask", "vehicle", *PLACES)
+    _beliefs = _moments = np.empty(0)  # each trip's last, and when it was formed
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
         super().__init__(env)
@@ -29,8 +32,8 @@ class Forecast(Planner):
                 driver.memo[key] = history and Forecaster(driver, history)
             self.forecaster: Forecaster | None = driver.memo[key]
 
-    def outlook(self, obs: Batch, indices: Array) -> tuple[Array, Outlook]:
-        """Each trip's PROBLEM, and what the forecaster expects from its current slot on."""
+    def _posed(self, obs: Batch, indices: Array) -> tuple[Array, Array]:
+        """Each trip's PROBLEM, from the start of its current slot, and the number of that slot."""
         assert self.forecaster is not None
         problems, start_min = self.problems(obs, indices), self.driver.world.start_min % DAY_MIN
         slots_done = np.floor((problems["clock_min"] - start_min) / SLOT_MIN + 1e-4).astype(int)
@@ -38,6 +41,12 @@ class Forecast(Planner):
             problems["clock_min"][slots_done < 0] += DAY_MIN
             slots_done %= SLOTS_PER_DAY
         problems["start_min"] = start_min + slots_done * SLOT_MIN
+        return problems, slots_done
+
+    def outlook(self, obs: Batch, indices: Array) -> tuple[Array, Outlook]:
+        """Each trip's PROBLEM, and what the forecaster expects from its current slot on."""
+        assert self.forecaster is not None
+        problems, slots_done = self._posed(obs, indices)
         return problems, self.forecaster.outlook(self.window_min(obs, indices), slots_done, self.sights(obs, indices))
 
     def belief(self, obs: Batch, indices: Array) -> tuple[Array, Array]:
@@ -50,4 +59,28 @@ class Forecast(Planner):
         return problems, times
 
     def act(self, obs: Batch, indices: Array) -> Array:
-        return self.solve(LABEL_SETTING, obs, *self.belief(obs, indices))
+        driver = self.driver
+        # What the env tells a lone EV changes only with the slot. A subclass's belief may change with anything.
+        lasts = type(self) is Forecast and "matrix" not in obs and not (driver.vehicles or driver.world.on_site)
+        if self.forecaster is None or not lasts:
+            return self.solve(LABEL_SETTING, obs, *self.belief(obs, indices))
+        problems = self._renew_beliefs(obs, indices)
+        allowed = self._masks(obs, indices)
+        solve(driver, LABEL_SETTING, self._beliefs, allowed, problems)
+        return first_actions(problems, allowed)
+
+    def _renew_beliefs(self, obs: Batch, indices: Array) -> Array:
+        """Predict for the trips that have come to a new slot. Returns each trip's PROBLEM, on `_beliefs`."""
+        assert self.forecaster is not None
+        (problems, slots_done), trips = self._posed(obs, indices), self.own_trips(obs, indices)
+        if not len(self._moments):
+            self._moments = np.full((len(self.driver.trips), 3), -1)
+            self._beliefs = np.empty((len(self._moments), len(self.forecaster.usual), self.forecaster.ahead))
+        # The slot that the observation's rounded clock is in may, by a hair, not be the one that the env is in.
+        moments = np.c_[trips["day"], (trips["clock_min"] - self.driver.world.start_min) // SLOT_MIN, slots_done]
+        if (stale := (moments != self._moments[indices]).any(axis=1)).any():
+            times = self.belief({key: value[stale] for key, value in obs.items()}, indices[stale])[1]
+            self._beliefs[indices[stale]] = np.maximum(times, LEAST_ROAD_MIN, out=times)
+            self._moments[indices] = moments
+        problems["times"] = indices
+        return problems

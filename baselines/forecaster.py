@@ -5,11 +5,11 @@ import numpy as np
 from baselines.outages import OutageModel, is_out
 from baselines.planner import Sights
 from baselines.search.expected import Outlook
+from ev_gym import ScenarioError
 from ev_gym.interface.driver import SLOT_MIN, WINDOW, Array, Driver, History, believed_wait
-from ev_gym.interface.kernels import cross, no_alloc_kernel
+from ev_gym.interface.kernels import cross, no_alloc_kernel, unsigned
 
 _SPANS = (1, 3, 8, WINDOW)  # the regression reads the mean of this many newest slots
-_MEANS = np.array([[(slot >= WINDOW - span) / span for span in _SPANS] for slot in range(WINDOW)])
 _FITTED_CELLS = 150_000  # samples x rows
 _TINY_MIN = 1e-3
 _LONGEST_QUEUE_MIN = 60.0  # where stations fail, more than this in the matrix is the trace of an outage
@@ -22,6 +22,44 @@ def _as_met(times: Array, roads: int, out: Array) -> None:
     for row in range(len(times)):
         for slot in range(times.shape[1]):
             out[row, slot] = times[row, slot] if row < roads else cross(times, row, 0.0, (slot + 0.5) * SLOT_MIN)
+
+
+@no_alloc_kernel
+def _fill_means(days: Array, stops: Array, means: Array) -> None:
+    for trip in range(len(means)):
+        day, last = days[min(trip, len(days) - 1)], days.shape[2] - 1
+        for row in range(len(day)):
+            total, count = 0.0, 0
+            for at, span in enumerate(_SPANS):
+                while count < span:
+                    count += 1
+                    total += day[row, unsigned(min(max(stops[trip] - count, 0), last))]
+                means[trip, row, at] = total / span
+
+
+def _means(days: Array, stops: Array) -> Array:
+    """The mean of each of the `_SPANS` before each of `stops`, as (len(stops), rows, spans). A day's ends hold.
+
+    `days` has one (rows, slots) for each stop, or one for all.
+    """
+    _fill_means(np.ascontiguousarray(days), stops, means := np.empty((len(stops), days.shape[1], len(_SPANS))))
+    return means
+
+
+@no_alloc_kernel
+def _regress(usual: Array, firsts: Array, features: Array, weights: Array, first_row: int, times: Array) -> None:
+    """Correct the usual times of the roads by a factor or, from a later `first_row`, the stations' by a sum."""
+    for trip, first in enumerate(firsts):
+        for index in range(features.shape[1]):
+            row, out = first_row + index, times[trip, first_row + index]
+            for slot in range(len(out)):
+                out[slot] = 0.0
+            for feature in range(len(weights)):
+                for slot in range(unsigned(len(out))):
+                    out[slot] += features[trip, index, feature] * weights[feature, slot]
+            for slot in range(len(out)):
+                usual_min = usual[row, unsigned(min(max(first + slot, 0), usual.shape[1] - 1))]
+                out[slot] = usual_min + out[slot] if first_row else usual_min * max(1.0 + out[slot], 0.2)
 
 
 class Forecaster:
@@ -85,13 +123,14 @@ class Forecaster:
 
     def _features(self, window_min: Array, slots_done: Array) -> tuple[Array, Array]:
         """Per road: how far recent times, its own and the network's, exceed the usual. Per station: recent waits."""
-        recent, usual = window_min @ _MEANS, self._slots(self.usual, slots_done - WINDOW, WINDOW) @ _MEANS
+        ends = np.full(len(window_min), WINDOW)
+        recent, usual = _means(window_min, ends), _means(self.usual[None], slots_done)
         one = np.ones((*recent.shape[:2], 1))
         excess = ((recent + _TINY_MIN) / usual - 1)[:, : self.roads].clip(max=10)
         shared = np.broadcast_to(excess.mean(axis=1, keepdims=True), excess.shape)
         waits = recent[:, self.roads :]
         if self._has_outages:
-            waits = (window_min * (window_min <= _LONGEST_QUEUE_MIN))[:, self.roads :] @ _MEANS
+            waits = _means((window_min * (window_min <= _LONGEST_QUEUE_MIN))[:, self.roads :], ends)
         stations = np.concatenate([one[:, self.roads :], waits, np.sqrt(waits), usual[:, self.roads :, :1]], axis=2)
         return (
             np.concatenate([one[:, : self.roads], excess, shared], axis=2),
@@ -100,10 +139,11 @@ class Forecaster:
 
     def predict(self, window_min: Array, slots_done: Array) -> Array:
         """The minutes of the next slots, (trips, rows, ahead), from the windows that end at `slots_done`."""
-        roads, stations = (x @ w for x, w in zip(self._features(window_min, slots_done), self.weights, strict=True))
-        times = np.ascontiguousarray(self._slots(self.usual, slots_done, self.ahead))
-        times[:, : self.roads] *= np.maximum(1 + roads, 0.2)
-        times[:, self.roads :] += stations
+        if window_min.shape != (len(slots_done), len(self.usual), WINDOW):
+            raise ScenarioError(f"The windows must be (trips, {len(self.usual)}, {WINDOW}), not {window_min.shape}.")
+        times, features = np.empty((*window_min.shape[:2], self.ahead)), self._features(window_min, slots_done)
+        for own, weights, first_row in zip(features, self.weights, (0, self.roads), strict=True):
+            _regress(self.usual, slots_done, own, weights, first_row, times)
         return times
 
     def outlook(self, window_min: Array, slots_done: Array, seen: Sights) -> Outlook:

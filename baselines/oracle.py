@@ -91,6 +91,7 @@ class Oracle(Policy):
     """Knows the future, and so drives the optimum. It reads its environment, not the observation."""
 
     reads_units = True
+    _least_observation = ("vehicle",)
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
         super().__init__(env)

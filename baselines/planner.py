@@ -23,6 +23,12 @@ class Sights(NamedTuple):
     wait_min: Array
 
 
+def first_actions(problems: Array, allowed: Array) -> Array:
+    """That of each plan, or the first that is `allowed` where there is none."""
+    planned = (problems["status"] == SOLVED) & (problems["steps"] > 0)
+    return np.where(planned, problems["opening"][:, 0], allowed.argmax(axis=1))
+
+
 class Planner(Policy):
     """Plans from the observation alone. Where that lacks a key, it asks its environment for just what that would show.
 
@@ -30,6 +36,7 @@ class Planner(Policy):
     """
 
     reads_units = per_map = True
+    _least_observation = ("action_mask", "vehicle", *PLACES, "newest")
 
     def newest_min(self, obs: Batch, indices: Array) -> Array:
         """The newest completed slot, (trips, rows), in minutes, with any waits that were seen on site.
@@ -88,15 +95,19 @@ class Planner(Policy):
         """Solve `problems` on the believed `times`, (trips, rows, slots), and return the first actions."""
         allowed = self.allowed(obs, problems, times)
         solve(self.driver, method, np.maximum(times, LEAST_ROAD_MIN, out=times), allowed, problems, budget, sharing)
-        planned = (problems["status"] == SOLVED) & (problems["steps"] > 0)
-        return np.where(planned, problems["opening"][:, 0], allowed.argmax(axis=1))
+        return first_actions(problems, allowed)
+
+    def _masks(self, obs: Batch, indices: Array) -> Array:
+        """The masks, once they are found fit for a kernel."""
+        allowed = np.array(self.with_keys(obs, indices, "action_mask")["action_mask"], np.int8)
+        if allowed.shape != (len(indices), self.driver.action_count):
+            raise self._foreign()
+        return allowed
 
     def allowed(self, obs: Batch, problems: Array, times: Array) -> Array:
         """The masks, once they and the believed `times` are found fit for a kernel."""
-        driver, indices = self.driver, problems["trip"]
-        allowed = np.array(self.with_keys(obs, indices, "action_mask")["action_mask"], np.int8)
-        sizes = (len(problems), driver.action_count, len(problems), len(driver.world.worst_min))
-        if (*allowed.shape, *times.shape[:-1]) != sizes:
+        allowed = self._masks(obs, problems["trip"])
+        if times.shape[:-1] != (len(problems), len(self.driver.world.worst_min)):
             raise self._foreign()
         if np.isnan(times.min(initial=0)):
             raise ScenarioError(f"The minutes that {type(self).__name__} believes in hold NaN.")

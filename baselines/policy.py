@@ -20,6 +20,9 @@ class Policy(OldPolicyNames):
     observation: ObservationName = "compact"
     """The observation that evaluation should give it."""
 
+    _least_observation: ObservationName | None = None
+    """All that one of our own planners reads. A subclass may read more, and so is given `observation`."""
+
     reads_units = False
     """Whether it needs the environment's own values, and so refuses normalised or stacked ones."""
 

@@ -15,6 +15,8 @@ _TOTAL = CHOICE_FEATURES.index("total_h")
 class Random(Policy):
     """Uniform over the allowed actions."""
 
+    _least_observation = ("action_mask",)
+
     def __init__(self, env: Any, seed: int | None = None) -> None:
         super().__init__(env)
         self._random = np.random.default_rng(seed)

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from ev_gym.interface.kernels import (
+    EVERYWHERE,
     TOLERANCE_KWH,
     Array,
+    Goal,
     Paths,
     World,
     charge_minutes,
@@ -16,13 +18,16 @@ from ev_gym.interface.kernels import (
     no_alloc_kernel,
     record,
     seed,
+    seed_destination,
     signed,
     spread,
-    toward,
     unsigned,
 )
 
 BOUND = record([("drive_min", "f8"), ("via_min", "f8"), ("front", "i8")])
+
+_DETOUR = 1.2
+"""A trip with no stop has little use for nodes whose bound is this many times its start's. They all get that bound."""
 
 
 @inlined
@@ -32,17 +37,25 @@ def _below_levels(world: World, problem: Any) -> bool:
 
 
 @no_alloc_kernel
-def fill_bounds(world: World, paths: Paths, times: Array, first: int, stop: int, problem: Any, bounds: Array) -> None:
+def fill_bounds(
+    world: World, paths: Paths, reach: Array, times: Array, first: int, stop: int, problem: Any, bounds: Array
+) -> None:
     """Lower bounds on the time to go, for trips that end within slots `first` to `stop`."""
     for row in range(len(times)):
         least_min = np.inf
         for slot in range(unsigned(first), unsigned(stop)):
             least_min = min(least_min, times[row, slot])
         paths.row_min[row] = least_min
-    toward(world, paths, paths.row_min, 1.0, 0.0, np.inf, problem.destination)
+    start, frontier_min = paths.marks[problem.node], np.inf
+    for goal in (Goal(problem.node, _DETOUR if stop - first > 1 else 1.0), EVERYWHERE):
+        if goal.node < 0 or reach[problem.node].direct_kwh <= problem.battery_kwh:
+            seed_destination(world, paths, 0.0, problem.destination)
+            frontier_min = spread(world, paths, paths.row_min, 1.0, 0.0, np.inf, problem.destination, flag(True), goal)
+            if start.kwh <= problem.battery_kwh or frontier_min == np.inf:
+                break
     for node in range(len(bounds)):
-        bounds[node].drive_min, bounds[node].via_min = paths.marks[node].minutes, -np.inf
-    if paths.marks[problem.node].kwh <= problem.battery_kwh:
+        bounds[node].drive_min, bounds[node].via_min = min(paths.marks[node].minutes, frontier_min), -np.inf
+    if start.kwh <= problem.battery_kwh:
         return  # a stop is unlikely, so its bound would not repay a second search
     clear(paths)
     for index in range(len(world.stations)):
@@ -52,7 +65,7 @@ def fill_bounds(world: World, paths: Paths, times: Array, first: int, stop: int,
             cost += charge_minutes(world, index, problem.battery_kwh, world.levels_kwh[0])
         seed(paths, node, cost, 0.0, 0.0, index)
     per_kwh = world.least_min_per_kwh * _below_levels(world, problem)
-    spread(world, paths, paths.row_min, 1.0, per_kwh, np.inf, signed(-1), flag(True))
+    spread(world, paths, paths.row_min, 1.0, per_kwh, np.inf, signed(-1), flag(True), EVERYWHERE)
     for node in range(len(bounds)):
         bounds[node].via_min = paths.marks[node].cost
 

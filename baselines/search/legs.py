@@ -6,6 +6,7 @@ import numpy as np
 
 from ev_gym.interface.kernels import (
     DESCENT,
+    EVERYWHERE,
     NO_STOPS,
     TOLERANCE_KWH,
     Array,
@@ -36,7 +37,7 @@ def fix_times(world: World, paths: Paths, times: Array, problem: Any, away_min: 
     seed(paths, problem.node, 0.0, 0.0, 0.0, 0)
     for link in world.links[world.nodes[problem.node].first : world.nodes[problem.node].stop]:  # it may be in a zone
         seed(paths, link.to, times[link.row, 0], times[link.row, 0], max(link.kwh, 0.0), 0)
-    spread(world, paths, paths.row_min, 1.0, 0.0, np.inf, problem.destination, flag(False))
+    spread(world, paths, paths.row_min, 1.0, 0.0, np.inf, problem.destination, flag(False), EVERYWHERE)
     for node, mark in enumerate(paths.marks):
         charging_min = _SLOWER * world.least_min_per_kwh * max(mark.kwh - problem.battery_kwh, 0.0)
         away_min[node] = mark.minutes + charging_min if mark.source >= 0 else np.inf
@@ -86,7 +87,7 @@ def fill_legs(world: World, paths: Paths, stations: Array, destination: int, leg
             else:
                 seed_destination(world, paths, float(frugal), destination)
             per_min, most_kwh = 1e-12 if frugal else 1.0, world.capacity_kwh + TOLERANCE_KWH
-            spread(world, paths, paths.row_min, per_min, float(frugal), most_kwh, destination, flag(True))
+            spread(world, paths, paths.row_min, per_min, float(frugal), most_kwh, destination, flag(True), EVERYWHERE)
             for node, mark in enumerate(paths.marks):
                 leg, is_new = legs[target, node, frugal], not frugal or mark.kwh < legs[target, node, 0].kwh
                 leg.minutes, leg.kwh = mark.minutes if is_new else np.inf, mark.kwh

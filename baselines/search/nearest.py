@@ -9,6 +9,7 @@ from ev_gym.interface.kernels import (
     NO_STOPS,
     TOLERANCE_KWH,
     Array,
+    Goal,
     Paths,
     World,
     clear,
@@ -58,7 +59,8 @@ def _choose(
                 minutes, kwh = paths.row_min[link.row], max(link.kwh, battery_kwh - world.capacity_kwh)
                 seed(paths, link.to, kwh + 1e-9 * minutes if frugal else minutes, minutes, kwh, action)
         per_min, most_kwh = 1e-9 if frugal else 1.0, battery_kwh + TOLERANCE_KWH
-        spread(world, paths, paths.row_min, per_min, float(frugal), most_kwh, problem.destination, flag(False))
+        goal = Goal(problem.destination if world.arrive_kwh == 0.0 else -1, 1.0)  # or reaching it may not be enough
+        spread(world, paths, paths.row_min, per_min, float(frugal), most_kwh, problem.destination, flag(False), goal)
         if marks[problem.destination].kwh + world.arrive_kwh <= most_kwh:
             return marks[problem.destination].source
         for station in world.stations:

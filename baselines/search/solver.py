@@ -1,5 +1,7 @@
 """Runs a search over a batch of problems."""
 
+from typing import Any
+
 import numpy as np
 
 from baselines.search.bounds import fill_bounds
@@ -16,6 +18,7 @@ from ev_gym.interface.kernels import (
     World,
     fixed_types,
     in_shares,
+    inlined,
     no_alloc_kernel,
     reach_to,
     slot_at,
@@ -35,6 +38,14 @@ class SearchBudgetError(RuntimeError):
     """A search stopped before it had proved its plan the best."""
 
 
+@inlined
+def _first_slots(reach: Any, battery_kwh: float) -> int:
+    """How many slots a trip is first expected to end within."""
+    if reach.direct_kwh > battery_kwh:
+        return _FIRST_SLOTS
+    return int(min(2.0 + 2.0 * reach.free_min / SLOT_MIN, _FIRST_SLOTS))
+
+
 @fixed_types
 @no_alloc_kernel
 def _solve(
@@ -52,12 +63,12 @@ def _solve(
         if method >= GREEDY_STEP:
             greedy(world, reach, paths, matrix, allowed[index], problem, space, method == GREEDY_TRIP)
         # Bounds from the next few slots are tighter than the whole day's, but hold only for trips that end in them.
-        slots, ahead = matrix.shape[1], _FIRST_SLOTS
+        slots, ahead = matrix.shape[1], _first_slots(reach[problem.node], problem.battery_kwh)
         now = slot_at(problem.start_min, problem.clock_min, slots - 1)
         while method < GREEDY_STEP and problem.status == NO_PLAN:
             until = min(now + ahead, slots)
             limit_min = problem.start_min + until * SLOT_MIN if until < slots else np.inf
-            fill_bounds(world, paths, matrix, now, until, problem, space.bounds)
+            fill_bounds(world, paths, reach, matrix, now, until, problem, space.bounds)
             if method == LABEL_SETTING:
                 label_setting(world, reach, matrix, allowed[index], problem, space, limit_min)
             else:

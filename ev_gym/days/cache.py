@@ -159,13 +159,17 @@ class DayCache:
             return np.full((len(self.source.free_min), WINDOW), np.nan)
         if settings.sensing == "perfect":
             return _cut_window(self.true.minutes[entry], now)
+        self._sense(day, now)
+        return _cut_window(self._reports[entry], now)
+
+    def _sense(self, day: int, now: int) -> None:
+        entry, settings = self._entries[day], self.settings
         for block in (max(now - WINDOW, 0) // WINDOW, max(now - 1, 0) // WINDOW):
-            if not self._sensed_blocks[entry, block]:
+            if settings.sensing == "crowd" and not self._sensed_blocks[entry, block]:
                 stream = self.source.stream(settings.split, day, REPORTS)
                 minutes, counts, reports = self.true.minutes[entry], self._counts[entry], self._reports[entry]
                 sense(stream, minutes, counts, settings.participation, self.noise, block * WINDOW, reports)
                 self._sensed_blocks[entry, block] = True
-        return _cut_window(self._reports[entry], now)
 
     def completion_of(self, reports: Array) -> Array:
         """`reports` are the last rows of a window: all of them, or the stations'."""
@@ -178,15 +182,29 @@ class DayCache:
         days, size = self.completed, None if whole else 0
         if callable(self.settings.completer) or len(self.source.free_min) < 500:
             threads = 1  # users' code may not expect threads, and a small window does not repay one
-        for first in range(0, len(gaps), threads):
-            batch = gaps[first : first + threads]
-            reports = [self.reports_before(gap.day, gap.now) for gap in batch]
-            completed = each(self.completion_of, reports, threads) if threads > 1 else [self.completion_of(reports[0])]
-            for gap, raw, minutes in zip(batch, reports, completed, strict=True):
-                moment = self._entries[gap.day], gap.now
-                if whole:
-                    days.window_key[gap.window] = 0  # so that an interrupt leaves no window under another's key
-                store_window(raw, minutes, days.newest_h[moment], days.windows[gap.window, :size])
-                days.done[moment] = True
-                if whole:
-                    days.window_key[gap.window] = gap.key
+        gaps = [*gaps, *self._following(gaps, -len(gaps) % threads)]
+        for gap in gaps:
+            self._sense(gap.day, gap.now)
+
+        def complete(gap: Gap) -> None:
+            reports, moment = self.reports_before(gap.day, gap.now), (self._entries[gap.day], gap.now)
+            minutes = self.completion_of(reports)
+            if whole:
+                days.window_key[gap.window] = 0  # so that an interrupt leaves no window under another's key
+            store_window(reports, minutes, days.newest_h[moment], days.windows[gap.window, :size])
+            days.done[moment] = True
+            if whole:
+                days.window_key[gap.window] = gap.key
+
+        each(complete, gaps, threads)
+
+    def _following(self, gaps: Sequence[Gap], most: int) -> list[Gap]:
+        """Work for idle threads: moments that the trips at `gaps` will soon come to, each with a window of its own."""
+        days, found = self.completed, list[Gap]()
+        for gap in gaps[:most]:
+            entry, now = self._entries[gap.day], gap.now + 1
+            later = gap._replace(now=now, window=(gap.window + 1) % len(days.window_key), key=gap.key + 1)
+            is_new = now < days.done.shape[1] and not days.done[entry, now]
+            if is_new and all(later.key != other.key and later.window != other.window for other in (*gaps, *found)):
+                found.append(later)
+        return found

@@ -7,7 +7,9 @@ from ev_gym.threads import in_shares
 from ev_gym.world.layout import World
 from ev_gym.world.paths import (
     DESCENT,
+    EVERYWHERE,
     HEAP,
+    Goal,
     Paths,
     battery_after_path,
     clear,
@@ -38,6 +40,7 @@ from ev_gym.world.traffic import SLOT_MIN
 __all__ = [
     "ARRIVED",
     "DESCENT",
+    "EVERYWHERE",
     "HEAP",
     "NO_QUEUES",
     "NO_STOPS",
@@ -48,6 +51,7 @@ __all__ = [
     "TOLERANCE_KWH",
     "UNDER_WAY",
     "Array",
+    "Goal",
     "Paths",
     "Queues",
     "ReachCache",

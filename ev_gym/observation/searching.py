@@ -11,7 +11,7 @@ from ev_gym.jit import Array, flag, inlined, no_alloc_kernel, signed
 from ev_gym.observation.time_to_go import Estimates, is_in_range
 from ev_gym.observation.valuing import fill_hops, value_stops
 from ev_gym.world.layout import World
-from ev_gym.world.paths import Paths, clear, seed, seed_destination, spread
+from ev_gym.world.paths import EVERYWHERE, Paths, clear, seed, seed_destination, spread
 
 _LEAST_ROAD_MIN = 1e-3  # so that a loop of zero-time roads never ties with making progress
 _QUICK, _FRUGAL = range(2)
@@ -53,7 +53,7 @@ def _search(world: World, paths: Paths, newest_h: Array, estimates: Estimates, s
             seed(paths, world.stations[station].node, 0.0, 0.0, 0.0, station)
     _read_roads(world, paths, newest_h)
     per_min, most_kwh = 1e-12 if kind == _FRUGAL else 1.0, world.capacity_kwh + 1e-9
-    spread(world, paths, paths.row_min, per_min, float(kind), most_kwh, signed(avoided), flag(True))
+    spread(world, paths, paths.row_min, per_min, float(kind), most_kwh, signed(avoided), flag(True), EVERYWHERE)
     for node, mark in enumerate(paths.marks):
         if station == _DIRECT:
             _keep(mark, kind, estimates.direct[node])
@@ -134,8 +134,8 @@ def _shortlist_stations(world: World, paths: Paths, estimates: Estimates) -> Non
                     seed(paths, world.stations[station].node, cost, 0.0, 0.0, station)
                     fresh += 1
             if fresh:
-                most_kwh = world.capacity_kwh + 1e-9
-                spread(world, paths, paths.row_min, 1.0, price * minutes / kwh, most_kwh, signed(avoided), flag(True))
+                per_kwh, most_kwh = price * minutes / kwh, world.capacity_kwh + 1e-9
+                spread(world, paths, paths.row_min, 1.0, per_kwh, most_kwh, signed(avoided), flag(True), EVERYWHERE)
                 _shortlist(paths, estimates)
         if not fresh:
             break

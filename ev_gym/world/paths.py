@@ -34,6 +34,16 @@ class Paths(NamedTuple):
     row_min: Array  # the time of each row of the matrix; the caller fills it
 
 
+class Goal(NamedTuple):
+    """A search may stop once it has gone `stretch` times as far as `node`."""
+
+    node: int
+    stretch: float
+
+
+EVERYWHERE = Goal(-1, 1.0)
+
+
 def new_paths(world: World) -> Paths:
     marks, descents = np.zeros(len(world.nodes), MARK), np.zeros(len(world.nodes), DESCENT)
     return Paths(marks, descents, np.zeros(len(marks) + len(world.links), HEAP), np.zeros(len(world.worst_min)))
@@ -87,12 +97,12 @@ def seed(paths: Paths, node: int, cost: float, minutes: float, kwh: float, sourc
 @no_alloc_kernel
 def spread(
     world: World, paths: Paths, row_min: Array, per_min: float, per_kwh: float, most_kwh: float,
-    destination: int, back: bool,
-) -> None:  # fmt: skip
+    destination: int, back: bool, goal: Goal,
+) -> float:  # fmt: skip
     """Grow the seeded paths, forward or `back`, at the least `per_min` x minutes + `per_kwh` x kWh.
 
     No path needs more than `most_kwh`, which is the starting battery of one that goes forward. None passes a zone, or
-    the `destination`, which may be -1.
+    the `destination`, which may be -1. Returns the cost up to which the marks are final: infinite, but for a `goal`.
     """
     marks, heap = paths.marks, paths.heap
     links = world.inbound if back else world.links
@@ -106,6 +116,8 @@ def spread(
     while size:
         cost, item = pop(heap, size)
         size -= 1
+        if goal.node >= 0 and cost > goal.stretch * marks[unsigned(goal.node)].cost:
+            return cost
         here, node = marks[unsigned(item)], world.nodes[unsigned(item)]
         if cost > here.cost or not (back if item == destination else node.through != 0):
             continue
@@ -127,6 +139,7 @@ def spread(
                     descent.fall_kwh = max(before.fall_kwh, there.kwh - descent.spare_kwh)
                 push(heap, size, through_here, link.to)
                 size += 1
+    return np.inf
 
 
 @inlined
@@ -151,4 +164,4 @@ def toward(
 ) -> None:
     """Every node's best path to `destination`."""
     seed_destination(world, paths, per_kwh, destination)
-    spread(world, paths, row_min, per_min, per_kwh, most_kwh, signed(destination), flag(True))
+    spread(world, paths, row_min, per_min, per_kwh, most_kwh, signed(destination), flag(True), EVERYWHERE)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ev_gym.jit import Array, flag, inlined, inlined_view, no_alloc_kernel, record, signed, unsigned
 from ev_gym.world.layout import World
-from ev_gym.world.paths import Paths, new_paths, seed, seed_destination, spread, toward
+from ev_gym.world.paths import EVERYWHERE, Paths, new_paths, seed, seed_destination, spread, toward
 from ev_gym.world.rules import TOLERANCE_KWH, battery_after, may_enter
 
 REACH = record(
@@ -77,7 +77,7 @@ def fill_reach(world: World, paths: Paths, destination: int, reach: Array) -> No
         for station in world.stations:
             if reach[station.node].stops != NO_STOPS and station.node != destination:
                 seed(paths, station.node, 0.0, reach[station.node].sure_min, 0.0, 0)
-        spread(world, paths, world.worst_min, 0.0, 1.0, most_kwh, destination, flag(True))
+        spread(world, paths, world.worst_min, 0.0, 1.0, most_kwh, destination, flag(True), EVERYWHERE)
     for node in range(len(reach)):
         in_range = marks[node].kwh <= world.capacity_kwh + TOLERANCE_KWH
         reach[node].need_kwh = marks[node].kwh if in_range else np.inf

@@ -8,16 +8,13 @@ from typing import Annotated, Any
 import typer
 
 from baselines import Plan, optimal_front, optimal_plan
-from ev_gym import EVEnv, ScenarioError
+from ev_gym import EVEnv, Scenario, ScenarioError
 from ev_gym.interface.inputs import plain
-from ev_gym.interface.pictures import Journey, clock, describe
 from training.cli import common
-from training.cli.front import front_json, print_front
 from training.cli.outputs import check_output, write_outputs
 from training.cli.progress import under_way
 from training.files import write_atomically
 from training.loading import policy_factory
-from training.reports.front import front_picture
 
 
 def _minutes(depart: str) -> float:
@@ -56,6 +53,10 @@ def _trip_text(env: EVEnv) -> str:
 
 
 def _show_front(env: EVEnv, json: bool, picture: Path | None) -> None:
+    from ev_gym.interface.pictures import clock
+    from training.cli.front import front_json, print_front
+    from training.reports.front import front_picture
+
     scenario, start = env.scenario, env.state
     if not scenario.is_priced:
         raise ScenarioError(
@@ -76,10 +77,9 @@ def _show_front(env: EVEnv, json: bool, picture: Path | None) -> None:
     write_outputs([(picture, draw)])
 
 
-def _print_ending(journey: Journey, info: dict[str, Any], best: Plan) -> None:
-    scenario = journey.scenario
+def _print_ending(scenario: Scenario, ended_at: str, info: dict[str, Any], best: Plan) -> None:
     print(
-        f"\n{'Arrived' if info['is_success'] else 'Failed'} at {clock(journey.end_min)}"
+        f"\n{'Arrived' if info['is_success'] else 'Failed'} at {ended_at}"
         f" after {info['elapsed_min']:.1f} min: {info['drive_min']:.1f} driving,"
         f" {info['wait_min']:.1f} waiting, {info['charge_min']:.1f} charging."
     )
@@ -114,6 +114,8 @@ def plan(
     picture: Annotated[Path | None, typer.Option(metavar="FILE.png", help="With --front: draw them too.")] = None,
 ) -> None:
     """Drive one trip and print its itinerary. What you leave out is drawn."""
+    from ev_gym.interface.pictures import Journey, clock, describe  # Matplotlib is slow to import
+
     _check_front(front, policy, picture)
     policy = "backtracking" if policy is None else policy
     factory = policy_factory(policy)
@@ -147,4 +149,4 @@ def plan(
     print(f"{plain(policy)} drives from {trip}", end="\n\n")
     print(f"{clock(start.clock_min)}  start with {start.battery_kwh:.1f} kWh")
     print(*describe(env.scenario, journey.legs), sep="\n")
-    _print_ending(journey, info, best)
+    _print_ending(env.scenario, clock(journey.end_min), info, best)

@@ -54,6 +54,7 @@ class _Bench:
     scenario: Scenario | Maps
     settings: Mapping[str, Any]
     policies: dict[str, PackedPolicy]  # by digest
+    threads: int | None
 
     def __call__(self, digests: Mapping[str, str], seeds: Sequence[int]) -> dict[str, Piece]:
         """A piece for each label in `digests`."""
@@ -73,7 +74,7 @@ class _Bench:
             factories[label] = dataclasses.replace(unpacked[digest][0], make=functools.partial(make, label))
         try:
             with contextlib.ExitStack() as stack:
-                batch = run_trips(self.scenario, factories, seeds, **self.settings)
+                batch = run_trips(self.scenario, factories, seeds, threads=self.threads, **self.settings)
         except Exception as error:
             if not driving:
                 raise
@@ -137,7 +138,10 @@ def run_matches(
         check_fleet(match.scenario, match.policies, match.with_fleet(settings).get("vehicles"))
     shelf, advance = Shelf(keep), progress or (lambda share: None)
     trips = sum(match.episodes * (match.vehicles or 1) for match in matches)
-    benches = {(each.scenario, each.vehicles): _Bench(each.scenario, each.with_fleet(settings), {}) for each in matches}
+    benches = {
+        (each.scenario, each.vehicles): _Bench(each.scenario, each.with_fleet(settings), {}, workers.threads)
+        for each in matches
+    }
     results: list[list[dict[str, Piece]]] = []
     tasks: list[Task] = []
     gaps: list[tuple[dict[str, Piece], dict[str, str], int]] = []  # by task: the batch to fill, its keys and its size

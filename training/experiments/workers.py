@@ -26,6 +26,11 @@ class Workers:
         if self.ray is not None:
             check_address(self.ray)
 
+    @property
+    def threads(self) -> int | None:
+        """What one task may use: every core, unless the user has said how to share the work out."""
+        return None if self.jobs is None and self.ray is None else 1
+
     def _replies(self, tasks: Sequence[Task]) -> Generator[tuple[int, Reply], None, None]:
         if self.ray is not None:
             return on_ray(tasks, self.ray, self.jobs)
