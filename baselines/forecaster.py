@@ -55,8 +55,9 @@ def _regress(usual: Array, firsts: Array, features: Array, weights: Array, first
             for slot in range(len(out)):
                 out[slot] = 0.0
             for feature in range(len(weights)):
+                value, weight = features[trip, index, feature], weights[feature]
                 for slot in range(unsigned(len(out))):
-                    out[slot] += features[trip, index, feature] * weights[feature, slot]
+                    out[slot] += value * weight[slot]
             for slot in range(len(out)):
                 usual_min = usual[row, unsigned(min(max(first + slot, 0), usual.shape[1] - 1))]
                 out[slot] = usual_min + out[slot] if first_row else usual_min * max(1.0 + out[slot], 0.2)

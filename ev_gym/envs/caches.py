@@ -97,8 +97,8 @@ class Caches:
     def on_thread(self, thread: int) -> Known:
         """`known`, with a working space of that thread's own."""
         while len(self._threads) <= thread:
-            if self._threads:
-                fill_every_table(self.world, self.known.reaches)
+            if len(self._threads) == 1:
+                fill_every_table(self.world, self.known.reaches, thread + 1)
             reaches = self.known.reaches._replace(paths=new_paths(self.world))
             self._threads.append(
                 self.known._replace(reaches=reaches, own_stops=self.known.own_stops.copy(), alone=False)

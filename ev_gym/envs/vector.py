@@ -93,10 +93,11 @@ class EVVectorEnv(VectorFace, Seeded, VectorEnv):
         self.batch.streams = streams
 
     def step(self, actions: Any) -> tuple[dict[str, Array], Array, Array, Array, dict[str, Any]]:
-        batch, actions, restarting = self.batch, self.batch.checked(actions), self._ended.any()
+        batch, actions, restarting = self.batch, self.batch.checked(actions), np.count_nonzero(self._ended)
         if restarting and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded("With autoreset disabled, reset each env that has ended before stepping.")
-        batch.step(np.where(self._ended, SKIP, actions))
+        actions[self._ended] = SKIP
+        batch.step(actions)
         if restarting:
             batch.reset(wanted=self._ended)
         step, final = Step.of(batch), {}

@@ -35,6 +35,14 @@ def prefetch_choices(known: Known, trips: Array, at: int) -> None:
 
 
 @inlined
+def prefetch_newest(days: CompletedDays, trips: Array, at: int) -> None:
+    """The start of it. The processor follows on by itself."""
+    if at + 8 < len(trips):
+        trip, (_, nows, width) = trips[at + 8], days.newest_h.shape
+        prefetch(days.newest_h, (entry_of(days.entries, trip.day) * nows + now_at(days, trip.clock_min)) * width, 4)
+
+
+@inlined
 def prefetch_window(days: CompletedDays, trips: Array, at: int) -> None:
     """The start of the next trip's. The processor follows on by itself."""
     if at + 1 < len(trips):

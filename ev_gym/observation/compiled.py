@@ -5,8 +5,8 @@ import math
 from ev_gym.days.gaps import NEEDS_MATRIX, NEEDS_NEWEST, NEEDS_NOTHING, NOT_READY, are_met, is_met
 from ev_gym.days.tables import CompletedDays, entry_of, now_at, window_of
 from ev_gym.episode.actions import has_actions, write_mask
-from ev_gym.jit import Array, fixed_types, inlined, no_alloc_kernel, signed, unsigned
-from ev_gym.observation.ahead import prefetch_choices, prefetch_window
+from ev_gym.jit import Array, disjoint_kernel, fixed_types, inlined, no_alloc_kernel, signed, unsigned
+from ev_gym.observation.ahead import prefetch_choices, prefetch_newest, prefetch_window
 from ev_gym.observation.choices import ALLOWED, write_choices
 from ev_gym.observation.known import Known
 from ev_gym.observation.vehicle import write_vehicle
@@ -26,6 +26,12 @@ def _write_windows(days: CompletedDays, trips: Array, matrix: Array, sensed: Arr
                 hours[first + cell] = abs(window[cell])
             if wants_marks:
                 marks[first + cell] = math.copysign(1.0, window[cell]) < 0.0
+
+
+@disjoint_kernel
+def _copy(source: Array, out: Array) -> None:
+    for at in range(unsigned(len(out))):
+        out[at] = source[at]
 
 
 @fixed_types
@@ -67,6 +73,7 @@ def write_compiled(
             destination[at, 0] = trip.destination
         if len(last_stop):
             last_stop[at, 0] = trip.last_stop
-        for row in range(newest.shape[1] if len(newest) else 0):
-            newest[at, row] = days.newest_h[unsigned(entry), unsigned(now), row]
+        if len(newest):
+            prefetch_newest(days, trips, at)
+            _copy(days.newest_h[unsigned(entry), unsigned(now)], newest[at])
     return retries

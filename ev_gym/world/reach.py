@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ev_gym.jit import Array, flag, inlined, inlined_view, no_alloc_kernel, record, signed, unsigned
+from ev_gym.threads import in_shares
 from ev_gym.world.layout import World
 from ev_gym.world.paths import EVERYWHERE, Paths, new_paths, seed, seed_destination, spread, toward
 from ev_gym.world.rules import TOLERANCE_KWH, battery_after, may_enter
@@ -41,11 +42,17 @@ def new_reach_cache(world: World, budget_bytes: int, lasting: bool = True) -> Re
     return ReachCache(np.full(count, -1), np.zeros((count, nodes), REACH), every, new_paths(world))
 
 
-def fill_every_table(world: World, cache: ReachCache) -> None:
+def fill_every_table(world: World, cache: ReachCache, threads: int) -> None:
     """Threads may share a cache of `every` destination only once it is full, or two might fill the same table."""
-    for destination in np.flatnonzero(cache.destination < 0).tolist() if cache.every else ():
-        fill_reach(world, cache.paths, destination, cache.tables[destination])
-        cache.destination[destination] = destination
+    missing = np.flatnonzero(cache.destination < 0).tolist() if cache.every else []
+
+    def fill(_: int, first: int, stop: int) -> None:
+        paths = new_paths(world)
+        for destination in missing[first:stop]:
+            fill_reach(world, paths, destination, cache.tables[destination])
+            cache.destination[destination] = destination
+
+    in_shares(fill, len(missing), threads)
 
 
 @no_alloc_kernel
