@@ -1,4 +1,4 @@
-"""What the helper process runs: each of its kernels once, on no trips."""
+"""What the helper process runs: each of its kernels once, on next to nothing."""
 
 import numpy as np
 
@@ -10,12 +10,15 @@ from ev_gym.sensing.completion import complete
 
 
 def main() -> None:
-    on = OneMap(load_scenario("paper"), {}, threads=1)
+    on = OneMap(load_scenario("town"), {}, threads=1)
     trips = np.zeros(0, TRIP)
     calls = (
-        lambda: observe(on, trips, "compact"),
-        lambda: complete(np.ones((2, 2))),
+        lambda: on.caches.days.true_minutes(0),
+        lambda: observe(on, trips, ["position"]),
         on.bind_transition(trips, np.zeros(0, np.int64)),
+        lambda: complete(np.ones((2, 2))),
+        lambda: on.caches.days.reports_before(0, 1),
+        lambda: observe(on, np.zeros(1, TRIP), ["newest"]),
     )
     for name, call in zip(AHEAD, calls, strict=True):
         call()

@@ -12,9 +12,12 @@ import sys
 from ev_gym.compiling.disk import ROOT, folder_of
 
 AHEAD = (
-    "ev_gym.observation.compiled:write_compiled",
-    "ev_gym.sensing.completion.smooth:smooth",
+    "ev_gym.world.simulate:simulate_day",
+    "ev_gym.observation.compiled:_write",
     "ev_gym.episode.transition:take_actions",
+    "ev_gym.sensing.completion.smooth:smooth",
+    "ev_gym.sensing.reports:sense",
+    "ev_gym.days.cache:store_window",
 )
 """What `ev_gym.compiling.ahead` compiles. It prints each name when that is done."""
 

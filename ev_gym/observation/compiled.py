@@ -1,5 +1,6 @@
 """The built-in keys that change, filled in one pass over the trips: a kernel each would double a single env's step."""
 
+import functools
 import math
 
 from ev_gym.days.gaps import NEEDS_MATRIX, NEEDS_NEWEST, NEEDS_NOTHING, NOT_READY, are_met, is_met
@@ -34,11 +35,10 @@ def _copy(source: Array, out: Array) -> None:
         out[at] = source[at]
 
 
-@fixed_types
 @no_alloc_kernel
-def write_compiled(
-    known: Known, trips: Array, action_mask: Array, choices: Array, vehicle: Array, position: Array,
-    destination: Array, last_stop: Array, newest: Array, matrix: Array, sensed: Array,
+def _write(
+    with_choices: bool | None, known: Known, trips: Array, action_mask: Array, choices: Array, vehicle: Array,
+    position: Array, destination: Array, last_stop: Array, newest: Array, matrix: Array, sensed: Array,
 ) -> int:  # fmt: skip
     """The arrays are in the order of KEYS. That of a key that was not asked for has no rows, and is not computed.
 
@@ -51,12 +51,14 @@ def write_compiled(
     if need == NEEDS_MATRIX:
         _write_windows(days, trips, matrix, sensed)
     for at, trip in enumerate(trips):
-        if len(choices):
+        if with_choices is not None:
             prefetch_choices(known, trips, at)
         reach = reach_to(world, known.reaches, trip.destination, trip.cache_place)
         entry, now = entry_of(days.entries, trip.day), now_at(days, trip.clock_min)
         ready = known.alone or is_met(days, signed(need), trip.day, now)
-        if not ready or (len(choices) and not write_choices(known, reach, entry, now, trip, choices[at])):
+        if with_choices is not None:
+            ready = ready and write_choices(known, reach, entry, now, trip, choices[at])
+        if not ready:
             known.retry[retries] = at
             retries += 1
             continue
@@ -77,3 +79,8 @@ def write_compiled(
             prefetch_newest(days, trips, at)
             _copy(days.newest_h[unsigned(entry), unsigned(now)], newest[at])
     return retries
+
+
+write_compiled = functools.partial(fixed_types(_write), True)
+write_without_choices = functools.partial(fixed_types(_write), None)
+"""Numba drops a branch on an argument that is None, and `choices` is most of what there is to compile."""

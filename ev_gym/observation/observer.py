@@ -11,7 +11,7 @@ from ev_gym.days.gaps import NEEDS_NOTHING, NOT_READY, gaps_of
 from ev_gym.days.tables import LARGEST
 from ev_gym.errors import ScenarioError, one_of
 from ev_gym.jit import Array
-from ev_gym.observation.compiled import write_compiled
+from ev_gym.observation.compiled import write_compiled, write_without_choices
 from ev_gym.observation.keys import KEYS, OBSERVATIONS, PLACES, Bounds, FixedKey, Key, box, extra_keys
 from ev_gym.observation.known import Known
 from ev_gym.observation.network import Counts
@@ -125,7 +125,10 @@ class Observer(Layout):
         self.writers: list[tuple[Callable[..., int | None], slice]] = []
         for write in dict.fromkeys(key.write for key in changing.values()):
             own = {name: key.space(world) for name, key in KEYS.items() if isinstance(key, Key) and key.write is write}
-            self.writers.append((write, slice(len(arrays), len(arrays) + len(own))))
+            is_lean = write is write_compiled and "choices" not in names
+            self.writers.append(
+                (write_without_choices if is_lean else write, slice(len(arrays), len(arrays) + len(own)))
+            )
             arrays |= own
         fixed = {name: fixed_value(name, scenario, world, Counts.of(world)) for name in names if name not in changing}
         super().__init__(observation, names, arrays, fixed)
@@ -133,7 +136,8 @@ class Observer(Layout):
     @property
     def write(self) -> Callable[..., int]:
         """`write(known, trips, *arrays)` fills the arrays, as the kernel of a job (see `envs.jobs`)."""
-        return write_compiled if [write for write, _ in self.writers] == [write_compiled] else self._write_each
+        only: Any = self.writers[0][0] if len(self.writers) == 1 else None
+        return only if only in (write_compiled, write_without_choices) else self._write_each
 
     def _write_each(self, known: Known, trips: Array, *arrays: Array) -> int:
         if gaps_of(known.days, self.need, trips):
