@@ -9,7 +9,7 @@ from baselines.search.solver import larger_space
 from baselines.search.trade_off import TIE_BREAK, trade_off
 from ev_gym import NoRouteError, ScenarioError
 from ev_gym.interface.driver import Array, Driver
-from ev_gym.interface.kernels import World, new_paths, no_alloc_kernel
+from ev_gym.interface.kernels import EVERYWHERE, World, new_paths, no_alloc_kernel
 
 
 @no_alloc_kernel
@@ -33,7 +33,7 @@ def front_on(driver: Driver, times: Array, trips: Array) -> list[Plan]:
     left_min, space = (trips["deadline_min"] - trips["spent_min"]).item(), new_space(world, 1 << 16)
     while True:
         ends = np.empty(len(space.labels), np.int64)
-        fill_bounds(by_time, new_paths(world), times, 0, times.shape[1], problems[0], space.bounds)
+        fill_bounds(by_time, new_paths(world), times, 0, times.shape[1], problems[0], EVERYWHERE, space.bounds)
         found = trade_off(by_time, reach, times, allowed, problems[0], space, world.min_per_money, left_min, ends)
         if problems["status"].item() != OUT_OF_ROOM:
             break

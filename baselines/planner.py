@@ -36,7 +36,7 @@ class Planner(Policy):
     """
 
     reads_units = per_map = True
-    _least_observation = ("action_mask", "vehicle", *PLACES, "newest")
+    _least_observation: tuple[str, ...] = ("action_mask", "vehicle", *PLACES, "newest")
 
     def newest_min(self, obs: Batch, indices: Array) -> Array:
         """The newest completed slot, (trips, rows), in minutes, with any waits that were seen on site.

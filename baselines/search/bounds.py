@@ -26,9 +26,6 @@ from ev_gym.interface.kernels import (
 
 BOUND = record([("drive_min", "f8"), ("via_min", "f8"), ("front", "i8")])
 
-_DETOUR = 1.2
-"""A trip with no stop has little use for nodes whose bound is this many times its start's. They all get that bound."""
-
 
 @inlined
 def _below_levels(world: World, problem: Any) -> bool:
@@ -38,21 +35,23 @@ def _below_levels(world: World, problem: Any) -> bool:
 
 @no_alloc_kernel
 def fill_bounds(
-    world: World, paths: Paths, reach: Array, times: Array, first: int, stop: int, problem: Any, bounds: Array
+    world: World, paths: Paths, times: Array, first: int, stop: int, problem: Any, goal: Goal, bounds: Array
 ) -> None:
-    """Lower bounds on the time to go, for trips that end within slots `first` to `stop`."""
+    """Lower bounds on the time to go, for trips that end within slots `first` to `stop`.
+
+    Unless a stop proves likely, all the nodes beyond the `goal` share one bound.
+    """
     for row in range(len(times)):
         least_min = np.inf
         for slot in range(unsigned(first), unsigned(stop)):
             least_min = min(least_min, times[row, slot])
         paths.row_min[row] = least_min
     start, frontier_min = paths.marks[problem.node], np.inf
-    for goal in (Goal(problem.node, _DETOUR if stop - first > 1 else 1.0), EVERYWHERE):
-        if goal.node < 0 or reach[problem.node].direct_kwh <= problem.battery_kwh:
-            seed_destination(world, paths, 0.0, problem.destination)
-            frontier_min = spread(world, paths, paths.row_min, 1.0, 0.0, np.inf, problem.destination, flag(True), goal)
-            if start.kwh <= problem.battery_kwh or frontier_min == np.inf:
-                break
+    for until in (goal, EVERYWHERE):
+        seed_destination(world, paths, 0.0, problem.destination)
+        frontier_min = spread(world, paths, paths.row_min, 1.0, 0.0, np.inf, problem.destination, flag(True), until)
+        if start.kwh <= problem.battery_kwh or frontier_min == np.inf:
+            break
     for node in range(len(bounds)):
         bounds[node].drive_min, bounds[node].via_min = min(paths.marks[node].minutes, frontier_min), -np.inf
     if start.kwh <= problem.battery_kwh:

@@ -30,6 +30,9 @@ from ev_gym.interface.kernels import (
     unsigned,
 )
 
+MANY_NODES = 2000
+"""Above this, a node is reached by so many mixes of time and energy that it repays first searching without them."""
+
 OPENING = 12
 PROBLEM = record(
     [
@@ -98,13 +101,14 @@ class Space(NamedTuple):
     queue: Array  # HEAP: the label-setting search's heap, or the depth-first search's stack
     route: Array  # the actions of the last plan
     bounds: Array  # BOUND per node
+    margins: Array  # for `label_setting` to try in turn, the last being infinite
     sharing: Sharing = ALONE
 
 
 def new_space(world: World, labels: int) -> Space:
-    return Space(
-        np.empty(labels, LABEL), np.empty(labels, HEAP), np.empty(labels, np.int32), np.empty(len(world.nodes), BOUND)
-    )
+    margins = [1.0, 1.3, np.inf] if len(world.nodes) > MANY_NODES else [np.inf]
+    route, bounds = np.empty(labels, np.int32), np.empty(len(world.nodes), BOUND)
+    return Space(np.empty(labels, LABEL), np.empty(labels, HEAP), route, bounds, np.array(margins))
 
 
 @inlined
@@ -188,12 +192,14 @@ def has_room(world: World, space: Space, label: Any, used: int) -> bool:
 @inlined
 def expand(
     world: World, reach: Array, times: Array, allowed: Array, problem: Any, space: Space, index: int, used: int,
-    limit_min: float,
+    limit_min: float, margin: float,
 ) -> tuple[int, float]:  # fmt: skip
     """Append the children of a label that pass the battery constraint, the bound `limit_min` and dominance.
 
     A wait alone would be dominated by its own parent, so it makes one child with the stop that follows it. Returns the
     number of labels now used, and the least bound that was cut off.
+
+    A child with `margin` times the energy that it needs to arrive is given a full battery: see `label_setting`.
     """
     label, cut_min, least_per_kwh = space.labels[unsigned(index)], np.inf, np.inf
     problem.expanded += 1
@@ -213,6 +219,8 @@ def expand(
                 continue
             after = follow(world, reach, times, space.sharing, problem, before, action)
             if after.battery_kwh >= 0.0:
+                if margin < np.inf and after.battery_kwh >= margin * reach[unsigned(after.node)].direct_kwh:
+                    after = Place(after.node, after.clock_min, world.capacity_kwh, after.money)
                 to_go_min = least_to_go(world, reach, space.bounds, problem, after.node, after.battery_kwh)
                 bound_min = cost_of(world, after.clock_min, after.money) + to_go_min
                 if bound_min >= limit_min:

@@ -43,7 +43,7 @@ def _descend(
             problem.status = OUT_OF_BUDGET if problem.expanded >= budget else OUT_OF_ROOM
             break
         first, floor = used, depth
-        used, cut_here_min = expand(world, reach, times, allowed, problem, space, index, used, limit_min)
+        used, cut_here_min = expand(world, reach, times, allowed, problem, space, index, used, limit_min, np.inf)
         cut_min = min(cut_min, cut_here_min)
         for child in range(first, used):  # the most promising child goes on top
             bound_min, at = space.labels[child].bound_min, depth

@@ -12,8 +12,10 @@ from baselines.search.nearest import greedy
 from ev_gym.interface.driver import Driver
 from ev_gym.interface.inputs import whole
 from ev_gym.interface.kernels import (
+    EVERYWHERE,
     SLOT_MIN,
     Array,
+    Goal,
     ReachCache,
     World,
     fixed_types,
@@ -31,6 +33,7 @@ BUDGET = 5_000_000
 
 _MOST_LABELS = 1 << 24
 _FIRST_SLOTS = 20
+_DETOUR = 1.2  # where traffic changes, a trip takes longer than its bound, and its search looks further back
 _LINKS_PER_THREAD = 5_000  # a thread repays its start-up from about this many problems x links
 
 
@@ -39,11 +42,12 @@ class SearchBudgetError(RuntimeError):
 
 
 @inlined
-def _first_slots(reach: Any, battery_kwh: float) -> int:
-    """How many slots a trip is first expected to end within."""
-    if reach.direct_kwh > battery_kwh:
-        return _FIRST_SLOTS
-    return int(min(2.0 + 2.0 * reach.free_min / SLOT_MIN, _FIRST_SLOTS))
+def _first_guess(reach: Any, problem: Any, slots: int) -> tuple[int, Goal]:
+    """How many slots a trip should end within, and how far from its destination it should stay. Either may be wrong."""
+    if reach.direct_kwh > problem.battery_kwh:
+        return _FIRST_SLOTS, EVERYWHERE
+    ahead = int(min(2.0 + 2.0 * reach.free_min / SLOT_MIN, _FIRST_SLOTS))
+    return ahead, Goal(problem.node, _DETOUR if slots > 1 else 1.0)
 
 
 @fixed_types
@@ -63,12 +67,13 @@ def _solve(
         if method >= GREEDY_STEP:
             greedy(world, reach, paths, matrix, allowed[index], problem, space, method == GREEDY_TRIP)
         # Bounds from the next few slots are tighter than the whole day's, but hold only for trips that end in them.
-        slots, ahead = matrix.shape[1], _first_slots(reach[problem.node], problem.battery_kwh)
+        slots = matrix.shape[1]
+        ahead, goal = _first_guess(reach[problem.node], problem, slots)
         now = slot_at(problem.start_min, problem.clock_min, slots - 1)
         while method < GREEDY_STEP and problem.status == NO_PLAN:
             until = min(now + ahead, slots)
             limit_min = problem.start_min + until * SLOT_MIN if until < slots else np.inf
-            fill_bounds(world, paths, reach, matrix, now, until, problem, space.bounds)
+            fill_bounds(world, paths, matrix, now, until, problem, goal, space.bounds)
             if method == LABEL_SETTING:
                 label_setting(world, reach, matrix, allowed[index], problem, space, limit_min)
             else:

@@ -41,7 +41,7 @@ def trade_off(
             if not has_room(world, space, label, used):
                 problem.status = OUT_OF_ROOM
                 break
-            first, used = used, expand(world, reach, times, allowed, problem, space, index, used, np.inf)[0]
+            first, used = used, expand(world, reach, times, allowed, problem, space, index, used, np.inf, np.inf)[0]
             for child in range(first, used):
                 push(space.queue, size, space.labels[child].bound_min, child)
                 size += 1

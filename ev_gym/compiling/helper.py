@@ -15,7 +15,7 @@ AHEAD = (
     "ev_gym.world.simulate:simulate_day",
     "ev_gym.observation.compiled:_write",
     "ev_gym.episode.transition:take_actions",
-    "ev_gym.sensing.completion.smooth:smooth",
+    "ev_gym.sensing.completion.smooth:_smooth",
     "ev_gym.sensing.reports:sense",
     "ev_gym.days.cache:store_window",
 )

@@ -15,7 +15,7 @@ from ev_gym.compiling.disk import folder_of
 from ev_gym.compiling.helper import HELPER
 from ev_gym.compiling.parts import part_type
 
-OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @functools.cache

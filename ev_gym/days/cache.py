@@ -12,7 +12,7 @@ from ev_gym.days.gaps import NEEDS_MATRIX, NEEDS_NEWEST, Gap, gaps_of
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import REPORTS, DaySource, source_of
 from ev_gym.days.tables import LARGEST, CompletedDays, DayIndex, TrueDays
-from ev_gym.jit import Array, fixed_types, kernel, unsigned
+from ev_gym.jit import Array, fixed_types, kernel
 from ev_gym.scenarios.scenario import Scenario
 from ev_gym.sensing.completion import complete_window
 from ev_gym.sensing.reports import WINDOW, sense
@@ -21,14 +21,13 @@ from ev_gym.threads import each, picked
 _HOURS = 1 / 60
 
 
-@kernel
 def _cut_window(source: Array, now: int) -> Array:
     """The WINDOW slots before `now`. Those before the start are missing; after the end, the last holds."""
-    window, last = np.empty((len(source), WINDOW)), source.shape[1] - 1
-    for row in range(len(source)):
-        for column in range(WINDOW):
-            slot = now - WINDOW + column
-            window[row, column] = source[row, unsigned(min(slot, last))] if slot >= 0 else np.nan
+    first, slots = now - WINDOW, source.shape[1]
+    if 0 <= first <= slots - WINDOW:
+        return source[:, first:now].astype(float, order="C")
+    window = source.take(np.arange(first, now), axis=1, mode="clip").astype(float, order="C")
+    window[:, : max(-first, 0)] = np.nan
     return window
 
 

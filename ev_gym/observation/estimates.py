@@ -57,7 +57,7 @@ def new_estimate_cache(world: World, moments: int, budget_bytes: int, most_place
         stops=np.zeros((moments, destinations, stations), STOP),
         hops=new_hops(world, most_places == 1),
         searched=np.zeros((moments, routes + 1, 2), bool),
-        is_lazy=not reads_every_route and lists_all_stations(world) and not world.arrive_kwh,
+        is_lazy=not reads_every_route and not world.arrive_kwh,
         shared=bool(shared),
     )
 

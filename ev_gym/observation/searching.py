@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ev_gym.jit import Array, flag, inlined, no_alloc_kernel, signed
-from ev_gym.observation.time_to_go import Estimates, is_in_range
+from ev_gym.observation.time_to_go import Estimates, has_shortlists, is_in_range
 from ev_gym.observation.valuing import fill_hops, value_stops
 from ev_gym.world.layout import World
 from ev_gym.world.paths import EVERYWHERE, Paths, clear, seed, seed_destination, spread
@@ -66,34 +66,6 @@ def _search(world: World, paths: Paths, newest_h: Array, estimates: Estimates, s
     estimates.searched[station, kind] = True
 
 
-@no_alloc_kernel
-def search_all(world: World, paths: Paths, newest_h: Array, estimates: Estimates) -> None:
-    """Whatever has not been searched, except for shortlists."""
-    for station in range(_DIRECT, len(estimates.stops) if estimates.approach.shape[1] == len(estimates.stops) else 0):
-        for kind in range(2):
-            _search(world, paths, newest_h, estimates, station, kind)
-
-
-@no_alloc_kernel
-def cover(
-    world: World, paths: Paths, reach: Array, newest_h: Array, estimates: Estimates, node: int, battery_kwh: float
-) -> None:
-    """Search what `time_to_go` reads at this node and battery.
-
-    A route that has not been searched is left from an earlier moment, or is zeros. Traffic does not change the least
-    energy to a station, so such a route still says whether the station may be in range. If not, it stays as it is.
-    """
-    if estimates.direct[node].quick_kwh <= battery_kwh:
-        return
-    if is_in_range(reach[node].direct_kwh, _ROUNDING * battery_kwh):
-        _search(world, paths, newest_h, estimates, _DIRECT, _FRUGAL)
-    for station, route in enumerate(estimates.approach[node]):
-        if is_in_range(route.frugal_kwh, _ROUNDING * battery_kwh):
-            _search(world, paths, newest_h, estimates, station, _QUICK)
-            if not is_in_range(route.quick_kwh, battery_kwh):
-                _search(world, paths, newest_h, estimates, station, _FRUGAL)
-
-
 @inlined
 def _shortlist(paths: Paths, estimates: Estimates) -> None:
     """Add each node's marked route to its list. In a full list, a more frugal route takes the last place."""
@@ -144,10 +116,45 @@ def _shortlist_stations(world: World, paths: Paths, estimates: Estimates) -> Non
 
 
 @no_alloc_kernel
+def search_all(world: World, paths: Paths, newest_h: Array, estimates: Estimates) -> None:
+    """Whatever has not been searched. Shortlists depend on the stops' values, and so come with them."""
+    for station in range(_DIRECT, 0 if has_shortlists(estimates) else len(estimates.stops)):
+        for kind in range(2):
+            _search(world, paths, newest_h, estimates, station, kind)
+    if has_shortlists(estimates) and not estimates.searched[0, _QUICK]:
+        _read_roads(world, paths, newest_h)
+        _shortlist_stations(world, paths, estimates)
+        estimates.searched[0, _QUICK] = True
+
+
+@no_alloc_kernel
+def cover(
+    world: World, paths: Paths, reach: Array, newest_h: Array, estimates: Estimates, node: int, battery_kwh: float
+) -> None:
+    """Search what `time_to_go` reads at this node and battery.
+
+    A route that has not been searched is left from an earlier moment, or is zeros. Traffic does not change the least
+    energy to a station, so such a route still says whether the station may be in range. If not, it stays as it is.
+    """
+    if estimates.direct[node].quick_kwh <= battery_kwh:
+        return
+    if has_shortlists(estimates):
+        search_all(world, paths, newest_h, estimates)
+        return
+    if is_in_range(reach[node].direct_kwh, _ROUNDING * battery_kwh):
+        _search(world, paths, newest_h, estimates, _DIRECT, _FRUGAL)
+    for station, route in enumerate(estimates.approach[node]):
+        if is_in_range(route.frugal_kwh, _ROUNDING * battery_kwh):
+            _search(world, paths, newest_h, estimates, station, _QUICK)
+            if not is_in_range(route.quick_kwh, battery_kwh):
+                _search(world, paths, newest_h, estimates, station, _FRUGAL)
+
+
+@no_alloc_kernel
 def estimate(world: World, paths: Paths, reach: Array, newest_h: Array, fresh: bool, estimates: Estimates) -> None:
     """`newest_h` has each row, then each station's mean wait. Unless `fresh`, the moment is that of the last call."""
     stops, searched = estimates.stops, estimates.searched
-    stations, fresh = len(stops), fresh or _avoided(world, estimates) >= 0
+    stations, fresh = len(stops), fresh or has_shortlists(estimates) or _avoided(world, estimates) >= 0
     for station in range(stations):
         stop = stops[station]
         stop.wait_min = 60.0 * newest_h[world.roads + station]
@@ -159,14 +166,13 @@ def estimate(world: World, paths: Paths, reach: Array, newest_h: Array, fresh: b
         searched[station, _QUICK] = searched[station, _FRUGAL] = False
     if estimates.is_lazy:
         _search(world, paths, newest_h, estimates, _DIRECT, _QUICK)
-        for site in world.stations:
-            for level_kwh in world.levels_kwh:
-                cover(world, paths, reach, newest_h, estimates, signed(site.node), level_kwh)
     else:
         search_all(world, paths, newest_h, estimates)
-    if estimates.approach.shape[1] < stations:
-        _shortlist_stations(world, paths, estimates)
+    if has_shortlists(estimates):
         return
+    for station in range(stations if estimates.is_lazy else 0):
+        for level_kwh in world.levels_kwh:
+            cover(world, paths, reach, newest_h, estimates, signed(world.stations[station].node), level_kwh)
     if estimates.hops.size and fresh:
         fill_hops(world, estimates)
     value_stops(world, estimates)

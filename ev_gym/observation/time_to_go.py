@@ -62,6 +62,11 @@ def lists_all_stations(world: World) -> bool:
 
 
 @inlined
+def has_shortlists(estimates: Estimates) -> bool:
+    return estimates.approach.shape[1] < len(estimates.stops)
+
+
+@inlined
 def is_in_range(route_kwh: float, battery_kwh: float) -> bool:
     return route_kwh <= battery_kwh * (1.0 + 1e-6) + 1e-9  # routes are rounded to float32
 

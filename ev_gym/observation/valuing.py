@@ -5,7 +5,14 @@ from typing import Any
 import numpy as np
 
 from ev_gym.jit import Array, inlined, no_alloc_kernel, signed, unsigned
-from ev_gym.observation.time_to_go import Estimates, battery_along, drive_along, lists_all_stations, time_to_go
+from ev_gym.observation.time_to_go import (
+    Estimates,
+    battery_along,
+    drive_along,
+    has_shortlists,
+    lists_all_stations,
+    time_to_go,
+)
 from ev_gym.world.layout import World
 from ev_gym.world.rules import charge_clock, charge_minutes
 
@@ -106,7 +113,7 @@ def value_stops(world: World, estimates: Estimates) -> None:
         _value_by_hops(world, estimates)
         return
     stops, improved = estimates.stops, True
-    lists_all = estimates.approach.shape[1] == len(stops)
+    lists_all = not has_shortlists(estimates)
     for stop in stops:
         stop.stale = 1
     while improved:

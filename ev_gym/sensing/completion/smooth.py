@@ -12,7 +12,7 @@ The constants were chosen on the first four days of the Los Angeles speeds and o
 
 import numpy as np
 
-from ev_gym.jit import Array, disjoint_kernel, inlined, kernel, no_alloc_kernel, record
+from ev_gym.jit import Array, disjoint_kernel, fixed_types, inlined, kernel, no_alloc_kernel, record
 from ev_gym.sensing.completion.logs import exp, log
 from ev_gym.sensing.completion.waits import smooth_waits
 
@@ -240,10 +240,10 @@ def _fit(
 
 
 @kernel
-def _smooth_roads(reports: Array, moving: Array, filled: Array) -> None:
+def _smooth_roads(reports: Array, moving: Array, room: Array, filled: Array) -> None:
     """Write the rows `moving` of `filled`. Each has at least one report, and none of zero."""
     slots, blocks = reports.shape[1], -(-len(moving) // LANES)
-    cells, roads = np.empty((blocks, slots), CELL), np.empty(blocks, ROAD)
+    cells, roads = room[:blocks], np.empty(blocks, ROAD)
     _fit(reports, moving, cells, roads, np.zeros(slots + 2, TRACE), np.zeros(1, CARRY), np.zeros(slots + 1), filled)
 
 
@@ -267,15 +267,10 @@ def _guess_silent(silent: Array, free_min: Array, roads: int, filled: Array) -> 
                 filled[row, slot] = free_min[row] * (counts[slot] if row < roads else 1.0)
 
 
+@fixed_types
 @kernel
-def smooth(reports: Array, free_min: Array, roads: int, exact: bool) -> Array:
-    """The completed matrix. The reported cells are denoised too, unless they are `exact`.
-
-    The rows from `roads` on, and any that holds a zero, are waits. They stay out of the roads' model, and so does
-    a row whose reports never change.
-    """
+def _smooth(reports: Array, free_min: Array, roads: int, exact: bool, room: Array, filled: Array) -> None:
     rows, slots = reports.shape
-    filled = np.empty((rows, slots))
     moving, silent, count = np.empty(rows, np.int64), np.zeros(rows, np.bool_), 0
     for row in range(rows):
         seen, low, high = 0, np.inf, 0.0
@@ -294,7 +289,7 @@ def smooth(reports: Array, free_min: Array, roads: int, exact: bool) -> Array:
             moving[count] = row
             count += 1
     if count:
-        _smooth_roads(reports, moving[:count], filled)
+        _smooth_roads(reports, moving[:count], room, filled)
     if exact:
         for row in range(rows):
             for slot in range(slots):
@@ -302,4 +297,15 @@ def smooth(reports: Array, free_min: Array, roads: int, exact: bool) -> Array:
                 filled[row, slot] = value if value == value else filled[row, slot]
     if silent.any():
         _guess_silent(silent, free_min, roads, filled)
+
+
+def smooth(reports: Array, free_min: Array, roads: int, exact: bool) -> Array:
+    """The completed matrix. The reported cells are denoised too, unless they are `exact`.
+
+    The rows from `roads` on, and any that holds a zero, are waits. They stay out of the roads' model, and so does
+    a row whose reports never change.
+    """
+    # NumPy asks the system for large pages, and Numba does not. That halves the time on a very large network.
+    room, filled = np.empty((-(-roads // LANES), reports.shape[1]), CELL), np.empty(reports.shape)
+    _smooth(np.ascontiguousarray(reports, float), np.ascontiguousarray(free_min, float), roads, exact, room, filled)
     return filled
