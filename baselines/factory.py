@@ -25,6 +25,8 @@ class PolicyFactory:
     make: Callable[[Any, Any], Any]
     observation: ObservationName = "full"
     batched: bool = False
+    least_observation: ObservationName | None = None
+    """All that it needs of that, if less. Evaluation then computes no more."""
 
     @classmethod
     def of(cls, policy: "PolicyLike", observation: ObservationName | None = None) -> "PolicyFactory":
@@ -34,8 +36,9 @@ class PolicyFactory:
         if isinstance(policy, str):
             policy = planners()[one_of("policy", policy, planners())]
         if isinstance(policy, type) and issubclass(policy, Policy):
-            shown = policy._least_observation if policy in planners().values() else observation
-            return cls(policy, shown or policy.observation, batched=True)
+            if policy in planners().values():
+                return cls(policy, policy.observation, True, policy._least_observation)
+            return cls(policy, observation or policy.observation, batched=True)
         if isinstance(policy, Policy | PolicyPerEnv):
             raise ScenarioError("A Policy is bound to its own environment. Pass its name or its class instead.")
         if is_model(policy):

@@ -1,20 +1,24 @@
 """The share of MaskablePPO's wall time that is spent in the environment."""
 
 import dataclasses
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import torch
 
-from benchmarks.tools import report, seconds_of
-from ev_gym import load_scenario
+from benchmarks.tools import SANTA_MONICA, report, santa_monica_arguments, seconds_of
+from ev_gym import Scenario, load_scenario
 from training.learning.models import make_env, make_model
 from training.learning.recipe import load_recipe
 
 
-def _share(reward: str) -> None:
+def _share(scenario: Scenario, reward: str, target: float) -> None:
     recipe = dataclasses.replace(load_recipe("default"), reward=reward)
-    env, spent = make_env(recipe, load_scenario("town")), []
+    env, spent = make_env(recipe, scenario), []
 
     def timed(method: Callable[..., Any]) -> Callable[..., Any]:
         def call(*args: Any) -> Any:
@@ -29,11 +33,23 @@ def _share(reward: str) -> None:
     model = make_model(recipe, env, 0, lambda _: recipe.learning_rate)
     seconds, _ = seconds_of(lambda: model.learn(recipe.steps))
     share, oracle = sum(spent) / seconds, " and its oracle" * (reward == "regret")
-    what = f"MaskablePPO's default {recipe.steps:,} steps from a cold cache, {reward} reward: in the env{oracle}"
-    report(what, f"{share:.1%} of {seconds:.0f} s", "10%", share < 0.1)
+    what = f"{scenario.name}, the default {recipe.steps:,} steps from a cold cache, {reward} reward: in the env{oracle}"
+    report(what, f"{share:.1%} of {seconds:.0f} s", f"{target:.0%}", share < target)
 
 
 def share_of_training() -> None:
     torch.set_num_threads(1)
-    _share("time")
-    _share("regret")
+    _share(load_scenario("town"), "time", 0.1)
+    _share(load_scenario("town"), "regret", 0.1)
+
+
+def share_in_a_city() -> None:
+    if not SANTA_MONICA.exists():
+        report("Santa Monica", f"skipped, as {SANTA_MONICA} is absent (set EV_GYM_SHARED)")
+        return
+    torch.set_num_threads(1)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "santa-monica.toml")
+        command = [sys.executable, "-m", "training.cli", *santa_monica_arguments(path)]
+        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+        _share(load_scenario(path), load_recipe("default").reward, 1 / 3)

@@ -1,13 +1,19 @@
 """How time and memory grow with the network, and with the length of a run."""
 
+import contextlib
 import dataclasses
+import os
+import threading
 from statistics import median
 
 import gymnasium as gym
+import numpy as np
 
 import baselines
 from benchmarks.tools import Walker, chicago, grid_city, peak_mb, report, seconds_of
 from ev_gym import EVEnv, SimulatedTraffic, true_minutes
+
+_TRIPS, _PATIENCE_S = 20, 60
 
 
 def _play(env: EVEnv, policy: baselines.Policy, seed: int) -> tuple[int, float, bool]:
@@ -20,6 +26,27 @@ def _play(env: EVEnv, policy: baselines.Policy, seed: int) -> tuple[int, float, 
     return len(env.route), spent, info["is_success"]
 
 
+def _searches(env: EVEnv, method: str) -> str:
+    """The median and the slowest search. One cannot be interrupted, so running out of time ends the process."""
+    seconds: list[float] = []
+
+    def search() -> None:
+        for seed in range(_TRIPS):
+            env.reset(seed=seed)
+            with contextlib.suppress(baselines.SearchBudgetError):
+                seconds.append(seconds_of(lambda: baselines.optimal_plan(env, method))[0])
+
+    thread = threading.Thread(target=search, daemon=True)
+    thread.start()
+    thread.join(_PATIENCE_S)
+    figure = f"{1e3 * median(seconds):,.2f} ms, at most {1e3 * max(seconds):,.2f}; " if seconds else ""
+    figure += f"{len(seconds)} of {_TRIPS} trips"
+    if thread.is_alive():
+        report(f"  {method}, out of time", f"{figure} in {_PATIENCE_S} s")
+        os._exit(0)
+    return figure
+
+
 def _grid(side: int) -> None:
     warm = EVEnv(grid_city(3), observation="compact")  # loads the kernels
     warm.reset()
@@ -27,19 +54,19 @@ def _grid(side: int) -> None:
     warm.step(0)
     env = EVEnv(grid_city(side), observation="compact", days=1)
     day = median(seconds_of(lambda: true_minutes(env.scenario))[0] for _ in range(3))
-    policy, steps, spent, oracle, depth_first = baselines.make_policy("best-row", env), 0, 0.0, [], []
-    for seed in range(20):
-        env.reset(seed=seed)
-        oracle.append(seconds_of(lambda: baselines.optimal_plan(env))[0])
-        depth_first.append(seconds_of(lambda: baselines.optimal_plan(env, "backtracking"))[0])
-        count, seconds, _ = _play(env, policy, seed)
-        steps, spent = steps + count, spent + seconds
+    policy, seeds = baselines.make_policy("best-row", env), range(min(_TRIPS, 400 // side))
+    env.reset()
+    cold, cached = (np.sum([_play(env, policy, seed) for seed in seeds], axis=0) for _ in range(2))
     report(
         f"A grid of {side * side:,} nodes",
-        f"a day {1e3 * day:.1f} ms, a step on a cold day {1e6 * spent / steps:.0f} us, "
-        f"the oracle {1e3 * median(oracle):.2f} ms, "
-        f"backtracking {1e3 * median(depth_first):.2f} ms, the process's peak {peak_mb():.0f} MB",
+        f"a day {1e3 * day:,.1f} ms, a step {1e3 * cold[1] / cold[0]:.2f} ms on a cold day "
+        f"and {1e3 * cached[1] / cached[0]:.2f} ms on a cached one, the process's peak {peak_mb():,.0f} MB",
     )
+    charged = EVEnv(env.scenario, observation=["position"], days=1, trips={"battery_percent": (90, 100)})
+    report("  oracle, on a full battery", _searches(charged, "oracle"))
+    low = EVEnv(env.scenario, observation=["position"], days=1)
+    for method in ("oracle", "backtracking"):
+        report(f"  {method}, with a stop", _searches(low, method))
 
 
 def small() -> None:
@@ -52,6 +79,14 @@ def medium() -> None:
 
 def large() -> None:
     _grid(100)
+
+
+def larger() -> None:
+    _grid(173)
+
+
+def largest() -> None:
+    _grid(316)
 
 
 def chicago_episodes() -> None:

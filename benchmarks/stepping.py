@@ -1,4 +1,4 @@
-"""Steps per second on Town-v0, with one thread and random allowed actions, resets included."""
+"""Steps per second, resets included. Unless said otherwise: on Town, with one thread and random allowed actions."""
 
 import itertools
 import subprocess
@@ -7,9 +7,11 @@ import time
 
 import gymnasium as gym
 
+import baselines
 from benchmarks.tools import Walker, report, seconds_of, side_by_side
 
 TOWN, ENVS = "EVGym/Town-v0", 1024
+FEW_KEYS = ["action_mask", "vehicle", "position", "destination", "newest"]
 
 
 def _vector(observation: str, count: int = ENVS, threads: int = 1) -> Walker:
@@ -56,9 +58,40 @@ def full() -> None:
     _ratio("1,024 envs, full", side_by_side(ours.rate, copying), "copying its observation", 0.5, note)
 
 
+def _taxi() -> Walker:
+    return Walker(gym.make(max(name for name in gym.registry if name.startswith("Taxi-v"))))
+
+
+def _wandering_and_arriving(what: str, ours: Walker, policy: str, peer: Walker, name: str, target: float) -> None:
+    note = _warm(ours)
+    _ratio(f"{what}, random moves", side_by_side(ours.rate, peer.rate), name, target, note)
+    ours.policy = baselines.make_policy(policy, ours.env)
+    ours.rate(10)
+    _ratio(f"{what}, {policy}", side_by_side(ours.rate, peer.rate, 2.0), name, target)
+
+
+def few_keys() -> None:
+    ours = Walker(gym.make_vec(TOWN, ENVS, observation=FEW_KEYS, threads=1))
+    cart_pole = Walker(gym.make_vec("CartPole-v1", ENVS))
+    _wandering_and_arriving("1,024 envs, five keys", ours, "greedy", cart_pole, "vector CartPole", 1)
+
+
+def metro() -> None:
+    ours = Walker(gym.make_vec("EVGym/Metro-v0", 256, observation="compact", threads=1))
+    _wandering_and_arriving("Metro, 256 envs, compact", ours, "best-row", _taxi(), "Taxi", 0.1)
+    two = Walker(gym.make_vec("EVGym/Metro-v0", 256, observation="compact", threads=2))
+    two.policy = baselines.make_policy("best-row", two.env)
+    both, alone = side_by_side(two.rate, ours.rate, 1.0)
+    report("The same on two threads", f"{both:,.0f} steps/s, {both / alone:.2f}x one thread")
+
+
+def metro_few_keys() -> None:
+    ours = Walker(gym.make_vec("EVGym/Metro-v0", 256, observation=FEW_KEYS, threads=1))
+    _wandering_and_arriving("Metro, 256 envs, five keys", ours, "greedy", _taxi(), "Taxi", 2)
+
+
 def single() -> None:
-    taxi = Walker(gym.make(max(name for name in gym.registry if name.startswith("Taxi-v"))))
-    ours = Walker(gym.make(TOWN))
+    ours, taxi = Walker(gym.make(TOWN)), _taxi()
     note = _warm(ours)
     _ratio("One env, full", side_by_side(ours.rate, taxi.rate), "Taxi", 1, note)
     days = itertools.count(10_000)

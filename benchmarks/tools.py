@@ -15,6 +15,7 @@ from ev_gym import Network, Scenario, Station, Trips, Vehicle, load_scenario
 from ev_gym.jit import Array
 
 CASES = Path(os.environ.get("EV_GYM_SHARED", Path(__file__).resolve().parents[2] / "shared")) / "cases"
+SANTA_MONICA = CASES.parent / "data" / "osmnx" / "santa_monica_speeds.graphml"
 
 
 def report(what: str, figure: str, target: str = "", met: bool | None = None) -> None:
@@ -29,11 +30,16 @@ def peak_mb() -> float:
 class Walker:
     """Steps an environment with random allowed actions. It times `step` and `reset`, not the choosing."""
 
+    policy: Callable[[Any], Array] | None = None
+    """In place of the random actions."""
+
     def __init__(self, env: Any, options: Callable[[], dict[str, Any] | None] = lambda: None) -> None:
         self.env, self.options, self.random = env, options, np.random.default_rng(0)
         self.obs, self.info = env.reset(seed=0)
 
     def action(self) -> Array:
+        if self.policy:
+            return self.policy(self.obs)
         mask = self.obs["action_mask"] if isinstance(self.obs, dict) else self.info.get("action_mask")
         if mask is None:  # CartPole
             return self.random.integers(2, size=self.env.num_envs)
@@ -53,9 +59,11 @@ class Walker:
         return steps / spent
 
 
-def side_by_side(ours: Callable[[float], float], peer: Callable[[float], float]) -> tuple[float, float]:
+def side_by_side(
+    ours: Callable[[float], float], peer: Callable[[float], float], seconds: float = 0.5
+) -> tuple[float, float]:
     """The median rate of each over alternating rounds."""
-    rounds = [(ours(0.5), peer(0.5)) for _ in range(7)]
+    rounds = [(ours(seconds), peer(0.5)) for _ in range(7)]
     return statistics.median(own for own, _ in rounds), statistics.median(other for _, other in rounds)
 
 
@@ -74,6 +82,12 @@ def grid_city(side: int) -> Scenario:
     network = Network.build(list(map(str, index.flat)), tail, head, length_km, time_min, two_way=True)
     stations = [Station(str(node)) for node in random.choice(index.size, max(index.size // 64, 3), replace=False)]
     return Scenario(network, stations, Vehicle(0.5 * side, 0.2), trips=Trips(battery_percent=(8, 25), min_km=side / 2))
+
+
+def santa_monica_arguments(out: Path) -> list[str]:
+    """Those of `ev-gym` that write the README's scenario."""
+    how = "--stations 12 --battery-percent low --charge-levels 5,100"
+    return ["new", str(SANTA_MONICA), *how.split(), "--output", str(out)]
 
 
 def chicago() -> Scenario | None:

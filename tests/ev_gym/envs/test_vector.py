@@ -109,6 +109,7 @@ def test_misuse_is_refused():
 
 
 def test_trips_that_share_a_table_are_never_put_on_different_threads(monkeypatch):
+    monkeypatch.setattr(jobs, "_BYTES_PER_THREAD", 1)
     env = ev_gym.EVVectorEnv(12, "metro", observation=["vehicle"], threads=2, cache_mb=16)
     apart, share_out, used = env.batch.caches.distinct_places, jobs._share_out, []
     env.reset(seed=0)
