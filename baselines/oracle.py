@@ -9,6 +9,7 @@ from baselines.front import front_on
 from baselines.plans import Plan, plan_of, pose
 from baselines.policy import Batch, Policy
 from baselines.search.core import OUT_OF_BUDGET, PROBLEM
+from baselines.search.kept import NONE_KEPT, KeptBounds
 from baselines.search.solver import BUDGET, DEPTH_FIRST, GREEDY_TRIP, LABEL_SETTING, SearchBudgetError, solve
 from ev_gym.interface.driver import Array, trip_at
 from ev_gym.interface.inputs import one_of
@@ -32,22 +33,29 @@ def _pose_on_their_days(entries: DayIndex, trips: Array, start_min: float, probl
     return True
 
 
-def solve_truth(truth: Truth, trips: Array, method: int = LABEL_SETTING, budget: int = BUDGET) -> Array:
-    """The solved PROBLEM of each TRIP record, from where it stands."""
+def solve_truth(
+    truth: Truth,
+    trips: Array,
+    method: int = LABEL_SETTING,
+    budget: int = BUDGET,
+    kept: KeptBounds = NONE_KEPT,
+    indices: Array | int = 0,
+) -> Array:
+    """The solved PROBLEM of each TRIP record, from where it stands. `indices` are their places among the `kept`."""
     driver, problems = truth.driver, np.zeros(len(trips), PROBLEM)
     if driver.has_many_maps:
         for own, rows in truth.by_map(trips):
             problems[rows] = solve_truth(own, trips[rows], method, budget)
         return problems
-    days = truth.days
+    days, problems["trip"] = truth.days, indices
     start_min, allowed = driver.world.start_min, np.empty((len(trips), driver.action_count), np.int8)
     with driver.lock:
         if _pose_on_their_days(days.entries, trips, start_min, problems, allowed):
-            solve(driver, method, days.minutes, allowed, problems, budget)
+            solve(driver, method, days.minutes, allowed, problems, budget, kept=kept)
         else:
             for own_trips, own_problems, own_allowed in truth.loaded(trips, problems, allowed):
                 _pose_on_their_days(days.entries, own_trips, start_min, own_problems, own_allowed)
-                solve(driver, method, days.minutes, own_allowed, own_problems, budget)
+                solve(driver, method, days.minutes, own_allowed, own_problems, budget, kept=kept)
     if truth.limits_steps and (problems["steps"] > trips["max_steps"]).any():
         warnings.warn(
             "The plan takes more steps than the scenario's max_steps allows, so driving it fails. Raise max_steps.",

@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.oracle import solve_truth
 from baselines.search.core import OPENING
+from baselines.search.kept import NONE_KEPT, new_kept_bounds
 from ev_gym.interface.driver import Array
 from ev_gym.interface.kernels import fixed_types, has_failed, inlined, kernel, no_alloc_kernel, record
 from ev_gym.interface.truth import Truth, at_start
@@ -102,9 +103,13 @@ class StepRegret:
     less noise to learn through. The oracle shapes only the reward, and only on the days of this environment.
     """
 
+    _kept = NONE_KEPT
+
     def __init__(self, env: Any) -> None:
         self._truth = Truth(env)
         self._hindsight = np.zeros(self._truth.count, _HINDSIGHT)
+        if not (driver := self._truth.driver).has_many_maps:
+            self._kept = new_kept_bounds(self._truth.count, len(driver.world.nodes))
 
     def rewards(self, ended: Array) -> Array:
         """Call after each step, with the episodes that it `ended`."""
@@ -112,8 +117,10 @@ class StepRegret:
         trips, rewards = truth.stepped(ended), np.zeros(len(ended))
         indices, starts = _new_trips(hindsight, trips)
         if len(indices):
-            _begin(hindsight, indices, starts, solve_truth(truth, starts))
+            self._kept.forget(indices)
+            _begin(hindsight, indices, starts, solve_truth(truth, starts, kept=self._kept, indices=indices))
         indices, strayed = _off_plan(hindsight, trips)
         if len(indices):
-            _settle(hindsight, indices, strayed, truth.costs_min(strayed, False), solve_truth(truth, strayed), rewards)
+            solved = solve_truth(truth, strayed, kept=self._kept, indices=indices)
+            _settle(hindsight, indices, strayed, truth.costs_min(strayed, False), solved, rewards)
         return rewards

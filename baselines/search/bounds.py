@@ -30,23 +30,23 @@ BOUND = record([("drive_min", "f8"), ("via_min", "f8"), ("front", "i8")])
 @inlined
 def _below_levels(world: World, problem: Any) -> bool:
     """Whether the EV will reach its first stop with no more than it has, and must then charge past the lowest level."""
-    return problem.battery_kwh <= world.levels_kwh[0] and not world.regenerates
+    return problem.bounded_kwh <= world.levels_kwh[0] and not world.regenerates
 
 
 @no_alloc_kernel
 def fill_bounds(
     world: World, paths: Paths, times: Array, first: int, stop: int, problem: Any, goal: Goal, bounds: Array
-) -> None:
+) -> float:
     """Lower bounds on the time to go, for trips that end within slots `first` to `stop`.
 
-    Unless a stop proves likely, all the nodes beyond the `goal` share one bound.
+    Unless a stop proves likely, all the nodes beyond the `goal` share one bound. That is returned, or else infinity.
     """
     for row in range(len(times)):
         least_min = np.inf
         for slot in range(unsigned(first), unsigned(stop)):
             least_min = min(least_min, times[row, slot])
         paths.row_min[row] = least_min
-    start, frontier_min = paths.marks[problem.node], np.inf
+    start, frontier_min, problem.bounded_kwh = paths.marks[problem.node], np.inf, problem.battery_kwh
     for until in (goal, EVERYWHERE):
         seed_destination(world, paths, 0.0, problem.destination)
         frontier_min = spread(world, paths, paths.row_min, 1.0, 0.0, np.inf, problem.destination, flag(True), until)
@@ -55,7 +55,7 @@ def fill_bounds(
     for node in range(len(bounds)):
         bounds[node].drive_min, bounds[node].via_min = min(paths.marks[node].minutes, frontier_min), -np.inf
     if start.kwh <= problem.battery_kwh:
-        return  # a stop is unlikely, so its bound would not repay a second search
+        return frontier_min  # a stop is unlikely, so its bound would not repay a second search
     clear(paths)
     for index in range(len(world.stations)):
         node = world.stations[index].node
@@ -67,6 +67,7 @@ def fill_bounds(
     spread(world, paths, paths.row_min, 1.0, per_kwh, np.inf, signed(-1), flag(True), EVERYWHERE)
     for node in range(len(bounds)):
         bounds[node].via_min = paths.marks[node].cost
+    return np.inf
 
 
 @inlined
@@ -76,7 +77,7 @@ def least_to_go(world: World, reach: Array, bounds: Array, problem: Any, node: i
     if short_kwh <= 1e3 * TOLERANCE_KWH:
         return bound.drive_min
     least_min = bound.drive_min + world.least_cost_per_kwh * short_kwh
-    spent_kwh = problem.battery_kwh - battery_kwh
+    spent_kwh = problem.bounded_kwh - battery_kwh
     if spent_kwh < 0.0:
         return least_min
     return max(least_min, bound.via_min + world.least_min_per_kwh * spent_kwh * _below_levels(world, problem))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.search.bounds import BOUND, least_to_go
+from baselines.search.kept import NONE_KEPT, KeptBounds
 from ev_gym.interface.kernels import (
     HEAP,
     NO_QUEUES,
@@ -45,6 +46,7 @@ PROBLEM = record(
         ("last_stop", "i8"),
         ("cache_place", "i8"),
         ("trip", "i8"),  # its index in the environment, for a planner
+        ("bounded_kwh", "f8"),  # the battery that the bounds were made for
         ("total_min", "f8"),  # from here on, the answer
         ("money", "f8"),
         ("cost_min", "f8"),
@@ -103,6 +105,7 @@ class Space(NamedTuple):
     bounds: Array  # BOUND per node
     margins: Array  # for `label_setting` to try in turn, the last being infinite
     sharing: Sharing = ALONE
+    kept: KeptBounds = NONE_KEPT
 
 
 def new_space(world: World, labels: int) -> Space:

@@ -7,6 +7,7 @@ import numpy as np
 from baselines.search.bounds import fill_bounds
 from baselines.search.core import ALONE, NO_PLAN, OUT_OF_ROOM, UNSOLVED, Sharing, Space, new_space
 from baselines.search.depth_first import depth_first
+from baselines.search.kept import NONE_KEPT, KeptBounds, keep, recall
 from baselines.search.label_setting import label_setting
 from baselines.search.nearest import greedy
 from ev_gym.interface.driver import Driver
@@ -70,17 +71,20 @@ def _solve(
         slots = matrix.shape[1]
         ahead, goal = _first_guess(reach[problem.node], problem, slots)
         now = slot_at(problem.start_min, problem.clock_min, slots - 1)
+        recalled = recall(space.kept, reach, problem, now, space.bounds)
         while method < GREEDY_STEP and problem.status == NO_PLAN:
-            until = min(now + ahead, slots)
+            until, recalled = recalled, 0
+            if not until:
+                until, ahead = min(now + ahead, slots), 2 * ahead
+                frontier_min = fill_bounds(world, paths, matrix, now, until, problem, goal, space.bounds)
+                keep(space.kept, problem, now, until, frontier_min, space.bounds)
             limit_min = problem.start_min + until * SLOT_MIN if until < slots else np.inf
-            fill_bounds(world, paths, matrix, now, until, problem, goal, space.bounds)
             if method == LABEL_SETTING:
                 label_setting(world, reach, matrix, allowed[index], problem, space, limit_min)
             else:
                 depth_first(world, reach, matrix, allowed[index], problem, space, limit_min, budget)
             if until == slots:
                 break
-            ahead *= 2
         if problem.status == OUT_OF_ROOM:
             return False
     return True
@@ -94,6 +98,7 @@ def solve(
     problems: Array,
     budget: int = BUDGET,
     sharing: Sharing = ALONE,
+    kept: KeptBounds = NONE_KEPT,
 ) -> None:
     """Fill in the answers of `problems`, each on its matrix of `times`, among the first actions that are `allowed`."""
     budget = budget if budget is BUDGET else whole("budget", budget, 1, 2**62)
@@ -109,7 +114,9 @@ def solve(
         def share(thread: int, first: int, stop: int) -> None:
             reaches = driver.reaches(thread)
             while True:
-                space = spaces[thread] if sharing is ALONE else spaces[thread]._replace(sharing=sharing)
+                space = spaces[thread]
+                if sharing is not ALONE or kept is not NONE_KEPT:
+                    space = space._replace(sharing=sharing, kept=kept)
                 if _solve(world, reaches, space, times, allowed, problems, method, budget, first, stop):
                     return
                 spaces[thread] = larger_space(world, spaces[thread])

@@ -22,7 +22,7 @@ from ev_gym.world.paths import (
     toward,
 )
 from ev_gym.world.plugs import NO_QUEUES, Queues, plug_among_min
-from ev_gym.world.reach import NO_STOPS, ReachCache, battery_after_link, reach_to
+from ev_gym.world.reach import FEW_NODES, NO_STOPS, ReachCache, battery_after_link, reach_to
 from ev_gym.world.rules import (
     TOLERANCE_KWH,
     charge_minutes,
@@ -41,6 +41,7 @@ __all__ = [
     "ARRIVED",
     "DESCENT",
     "EVERYWHERE",
+    "FEW_NODES",
     "HEAP",
     "NO_QUEUES",
     "NO_STOPS",

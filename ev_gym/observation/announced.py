@@ -21,7 +21,7 @@ from ev_gym.observation.outlook import (
     expect_waits,
     value_in,
 )
-from ev_gym.observation.searching import search_all
+from ev_gym.observation.searching import cover_stops, search_all
 from ev_gym.observation.time_to_go import Estimates, with_stops
 from ev_gym.world.layout import World
 from ev_gym.world.reach import reach_to
@@ -72,6 +72,7 @@ def crowd_estimates(known: Known, trip: Any) -> Estimates:
     estimates = estimates_at(cache, place, trip.destination)
     if estimates.is_lazy:
         search_all(world, paths, newest_h, estimates)
+        cover_stops(world, paths, reach, newest_h, estimates)
     return estimates
 
 

@@ -10,8 +10,8 @@ from ev_gym.jit import Array, inlined, no_alloc_kernel, signed, unsigned
 from ev_gym.observation.estimates import estimates_at, place_of, refresh
 from ev_gym.observation.known import Known
 from ev_gym.observation.on_site import believed_wait, visit, visits
-from ev_gym.observation.searching import cover, search_all
-from ev_gym.observation.time_to_go import Estimates, has_shortlists, time_to_go, with_stops
+from ev_gym.observation.searching import cover, cover_stops
+from ev_gym.observation.time_to_go import Estimates, time_to_go, with_stops
 from ev_gym.observation.valuing import value_stops
 from ev_gym.world.layout import World
 from ev_gym.world.rules import charge_minutes, cost_of, may_charge, most_waits, price_at, stop_money
@@ -138,8 +138,8 @@ def write_own_rows(known: Known, reach: Array, newest_h: Array, shared: Estimate
 def _cover_actions(known: Known, reach: Array, newest_h: Array, estimates: Estimates, trip: Any) -> None:
     """Search what the rows will read. That of a stop reads what its station was valued from."""
     world = known.world
-    if has_shortlists(estimates) and world.nodes[trip.node].station >= 0:
-        search_all(world, known.reaches.paths, newest_h, estimates)
+    if world.nodes[trip.node].station >= 0:
+        cover_stops(world, known.reaches.paths, reach, newest_h, estimates)
     for action in range(world.degree):
         left_kwh = battery_if_allowed(world, reach, trip, action)
         if left_kwh >= 0.0:

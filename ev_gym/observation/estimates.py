@@ -25,6 +25,7 @@ class EstimateCache(NamedTuple):
     stops: Array  # STOP (moments, destinations, stations)
     hops: Array  # of a cache of one moment, for `valuing`
     searched: Array  # (moments, routes + 1, 2)
+    valued: Array  # (moments, 1)
     is_lazy: bool  # see `searching`
     shared: bool  # whether every cached moment has a place, for all its trips; if not, every trip has its own
 
@@ -41,7 +42,7 @@ def new_estimate_cache(world: World, moments: int, budget_bytes: int, most_place
     """
     nodes, stations = len(world.nodes), len(world.stations)
     routes = stations if lists_all_stations(world) else SHORTLIST
-    moment_bytes = 10 + 2 * routes + nodes * routes * (APPROACH.itemsize + 2 * DESCENT.itemsize * world.regenerates)
+    moment_bytes = 11 + 2 * routes + nodes * routes * (APPROACH.itemsize + 2 * DESCENT.itemsize * world.regenerates)
     destination_bytes = 8 + nodes * DIRECT.itemsize + stations * STOP.itemsize
     destinations = min(nodes, (budget_bytes // moments - moment_bytes) // destination_bytes)
     shared = destinations >= 1 and lists_all_stations(world) and nodes <= FEW_NODES and not world.arrive_kwh
@@ -56,7 +57,8 @@ def new_estimate_cache(world: World, moments: int, budget_bytes: int, most_place
         direct=np.zeros((moments, destinations, nodes), DIRECT),
         stops=np.zeros((moments, destinations, stations), STOP),
         hops=new_hops(world, most_places == 1),
-        searched=np.zeros((moments, routes + 1, 2), bool),
+        searched=np.zeros((moments, routes + 1, 2), np.int8),
+        valued=np.zeros((moments, 1), bool),
         is_lazy=not reads_every_route and not world.arrive_kwh,
         shared=bool(shared),
     )
@@ -80,6 +82,7 @@ def estimates_at(cache: EstimateCache, place: Place, destination: int) -> Estima
         cache.stops[at],
         cache.hops,
         cache.searched[place.moment],
+        cache.valued[place.moment],
         cache.is_lazy,
         signed(destination),
     )

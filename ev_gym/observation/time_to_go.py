@@ -46,14 +46,17 @@ class Estimates(NamedTuple):
     direct: Array  # DIRECT (nodes,) to the destination
     stops: Array  # STOP (stations,)
     hops: Array  # see `valuing.new_hops`
-    searched: Array  # (routes + 1, quick or frugal) whether each station's are up to date, and last the direct ones
+    searched: Array  # (routes + 1, quick or frugal) how far each station's are up to date; the direct ones come last
+    valued: Array  # (1,) whether the stops and any shortlists are
     is_lazy: bool  # whether `searching.cover` must come before `time_to_go`
     destination: int
 
 
 @inlined
 def with_stops(of: Estimates, stops: Array) -> Estimates:
-    return Estimates(of.approach, of.descents, of.direct, stops, of.hops, of.searched, of.is_lazy, of.destination)
+    return Estimates(
+        of.approach, of.descents, of.direct, stops, of.hops, of.searched, of.valued, of.is_lazy, of.destination
+    )
 
 
 def lists_all_stations(world: World) -> bool:

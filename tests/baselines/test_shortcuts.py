@@ -7,8 +7,9 @@ import baselines
 from baselines.backtracking import Backtracking
 from baselines.evaluation import run_trips
 from baselines.forecast import Forecast
-from baselines.search import core
+from baselines.search import core, kept
 from ev_gym import EVEnv, EVVectorEnv, NoRouteError, load_scenario
+from tests.ev_gym.envs.test_vector import mostly_allowed
 from tests.worlds import Reference, assert_same, random_road_trip_world, random_trips, random_world, replay, tiny, trip
 
 
@@ -86,3 +87,18 @@ def test_threads_change_no_comparison_in_a_city(cache_mb):
     )
     assert one.routes == three.routes
     assert all(np.array_equal(one.outcomes[name], three.outcomes[name]) for name in factories)
+
+
+@pytest.mark.parametrize("scenario", ["metro", "corridor", "roadtrip"])
+def test_bounds_that_are_kept_from_step_to_step_change_no_regret(monkeypatch, scenario):
+    monkeypatch.setattr(kept, "FEW_NODES", 0)
+    keeping = baselines.RegretReward(EVVectorEnv(8, scenario, observation="compact", days=2))
+    monkeypatch.setattr(kept, "_MOST_BYTES", 0)
+    afresh = baselines.RegretReward(EVVectorEnv(8, scenario, observation="compact", days=2))
+    random, obs, best = np.random.default_rng(0), keeping.reset(seed=0)[0], baselines.make_policy("best-row", keeping)
+    afresh.reset(seed=0)
+    for _ in range(150):
+        actions = np.where(random.random(8) < 0.7, best(obs), mostly_allowed(obs["action_mask"], random))
+        obs, rewards, *_ = keeping.step(actions)
+        assert rewards == pytest.approx(afresh.step(actions)[1], abs=1e-9)
+    assert [env._regrets[0]._kept.scopes["stop"].any() for env in (keeping, afresh)] == [True, False]

@@ -45,7 +45,7 @@ def test_lazy_estimates_equal_complete_ones(monkeypatch, stations, range_share, 
         actions = np.where(random.random(6) < 0.7, best, mostly_allowed(obs["action_mask"], random))
         obs = lazy.step(actions)[0]
         assert_same(obs, complete.step(actions)[0])
-        searches += [table.searched.sum() for table in tables]
+        searches += [table.searched.sum(dtype=int) for table in tables]
         with_stop += obs["choices"][..., PER_PLUG].any()
     assert with_stop > 10
     assert searches[0] < searches[1]
