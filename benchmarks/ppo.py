@@ -18,9 +18,10 @@ from training.learning.recipe import load_recipe
 
 def _share(scenario: Scenario, reward: str, target: float) -> None:
     recipe = dataclasses.replace(load_recipe("default"), reward=reward)
-    env, spent = make_env(recipe, scenario), []
+    env: Any = make_env(recipe, scenario)
+    in_env, in_rewards = list[float](), list[float]()
 
-    def timed(method: Callable[..., Any]) -> Callable[..., Any]:
+    def timed(method: Callable[..., Any], spent: list[float]) -> Callable[..., Any]:
         def call(*args: Any) -> Any:
             seconds, result = seconds_of(lambda: method(*args))
             spent.append(seconds)
@@ -29,12 +30,18 @@ def _share(scenario: Scenario, reward: str, target: float) -> None:
         return call
 
     for name in ("step", "reset", "env_method"):
-        setattr(env, name, timed(getattr(env, name)))
+        setattr(env, name, timed(getattr(env, name), in_env))
+    env.rewards = timed(env.rewards, in_rewards)
     model = make_model(recipe, env, 0, lambda _: recipe.learning_rate)
     seconds, _ = seconds_of(lambda: model.learn(recipe.steps))
-    share, oracle = sum(spent) / seconds, " and its oracle" * (reward == "regret")
+    share, oracle = sum(in_env) / seconds, " and its oracle" * (reward == "regret")
     what = f"{scenario.name}, the default {recipe.steps:,} steps from a cold cache, {reward} reward: in the env{oracle}"
-    report(what, f"{share:.1%} of {seconds:.0f} s", f"{target:.0%}", share < target)
+    report(
+        what,
+        f"{share:.1%} of {seconds:.0f} s, the rewards {sum(in_rewards) / seconds:.1%}",
+        f"{target:.0%}",
+        share < target,
+    )
 
 
 def share_of_training() -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from baselines.search.bounds import BOUND, least_to_go
 from baselines.search.kept import NONE_KEPT, KeptBounds
 from ev_gym.interface.kernels import (
+    FEW_NODES,
     HEAP,
     NO_QUEUES,
     Array,
@@ -30,9 +31,6 @@ from ev_gym.interface.kernels import (
     stop_money,
     unsigned,
 )
-
-MANY_NODES = 2000
-"""Above this, a node is reached by so many mixes of time and energy that it repays first searching without them."""
 
 OPENING = 12
 PROBLEM = record(
@@ -109,7 +107,7 @@ class Space(NamedTuple):
 
 
 def new_space(world: World, labels: int) -> Space:
-    margins = [1.0, 1.3, np.inf] if len(world.nodes) > MANY_NODES else [np.inf]
+    margins = [1.0, 1.3, np.inf] if len(world.nodes) > FEW_NODES else [np.inf]
     route, bounds = np.empty(labels, np.int32), np.empty(len(world.nodes), BOUND)
     return Space(np.empty(labels, LABEL), np.empty(labels, HEAP), route, bounds, np.array(margins))
 

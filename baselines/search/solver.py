@@ -35,7 +35,7 @@ BUDGET = 5_000_000
 _MOST_LABELS = 1 << 24
 _FIRST_SLOTS = 20
 _DETOUR = 1.2  # where traffic changes, a trip takes longer than its bound, and its search looks further back
-_LINKS_PER_THREAD = 5_000  # a thread repays its start-up from about this many problems x links
+_LINKS_PER_THREAD = 10_000  # a thread repays its start-up from about this many problems x links
 
 
 class SearchBudgetError(RuntimeError):

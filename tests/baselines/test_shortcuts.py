@@ -15,7 +15,7 @@ from tests.worlds import Reference, assert_same, random_road_trip_world, random_
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    monkeypatch.setattr(core, "MANY_NODES", 0)
+    monkeypatch.setattr(core, "FEW_NODES", 0)
 
 
 @pytest.mark.parametrize("seed", range(100, 140))
@@ -46,9 +46,9 @@ def test_pretending_saves_labels_in_a_city(monkeypatch):
         env = EVEnv("metro", observation=["position"], days=1, cache_mb=cache_mb)
         return [env.reset(seed=seed) and baselines.optimal_plan(env) for seed in range(20)]
 
-    exact = plans(101)
-    monkeypatch.setattr(core, "MANY_NODES", 0)
-    pretending = plans(102)
+    pretending = plans(101)
+    monkeypatch.setattr(core, "FEW_NODES", 10_000)
+    exact = plans(102)
     assert [plan.total_min for plan in pretending] == [plan.total_min for plan in exact]
     assert sum(plan.expanded for plan in pretending) < sum(plan.expanded for plan in exact)
 

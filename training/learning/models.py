@@ -1,6 +1,7 @@
 """From a recipe to a Stable-Baselines3 model and its environment."""
 
 import inspect
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -22,7 +23,9 @@ _OURS = ("policy", "env", "learning_rate", "seed", "policy_kwargs", "tensorboard
 def make_env(recipe: Recipe, scenario: Scenario | Maps) -> EVVecEnv:
     kind = RegretVecEnv if recipe.reward == "regret" and "vehicles" not in recipe.env else EVVecEnv
     observation = NETWORKS[recipe.policy].observation
-    return kind(scenario, recipe.envs, observation=observation, split="train", threads=recipe.threads, **recipe.env)
+    # Unlike torch's, the environment's threads change no result. So it takes every core, unless they are shared out.
+    threads = recipe.threads if os.environ.get("OMP_NUM_THREADS") else None
+    return kind(scenario, recipe.envs, observation=observation, split="train", threads=threads, **recipe.env)
 
 
 def make_model(recipe: Recipe, env: EVVecEnv, seed: int, learning_rate: Callable[[float], float]) -> Any:
