@@ -3,6 +3,8 @@
 import functools
 import math
 
+import numpy as np
+
 from ev_gym.days.gaps import NEEDS_MATRIX, NEEDS_NEWEST, NEEDS_NOTHING, NOT_READY, are_met, is_met
 from ev_gym.days.tables import CompletedDays, entry_of, now_at, window_of
 from ev_gym.episode.actions import has_actions, write_mask
@@ -14,19 +16,22 @@ from ev_gym.observation.vehicle import write_vehicle
 from ev_gym.world.reach import reach_to
 
 
+@disjoint_kernel
+def _unpack(window: Array, first: int, matrix: Array, sensed: Array) -> None:
+    hours, marks = matrix.flat, sensed.flat
+    for cell in range(unsigned(len(window) if len(matrix) else 0)):
+        hours[first + cell] = abs(window[cell])
+    for cell in range(unsigned(len(window) if len(sensed) else 0)):
+        marks[first + cell] = math.copysign(np.float32(1.0), window[cell]) < 0.0
+
+
 @inlined
 def _write_windows(days: CompletedDays, trips: Array, matrix: Array, sensed: Array) -> None:
     """A pass of its own, as it streams far more memory than all the other keys."""
-    hours, marks, wants_hours, wants_marks = matrix.flat, sensed.flat, len(matrix) > 0, len(sensed) > 0
     for at, trip in enumerate(trips):
         prefetch_window(days, trips, at)
         window = days.windows[window_of(days, max(entry_of(days.entries, trip.day), 0), now_at(days, trip.clock_min))]
-        first = unsigned(at * len(window))
-        for cell in range(unsigned(len(window))):
-            if wants_hours:
-                hours[first + cell] = abs(window[cell])
-            if wants_marks:
-                marks[first + cell] = math.copysign(1.0, window[cell]) < 0.0
+        _unpack(window, unsigned(at * len(window)), matrix, sensed)
 
 
 @disjoint_kernel
