@@ -135,7 +135,7 @@ def run_trips(
     result = Comparison(scenario, dict(settings), rows)
     for name, factory in factories.items():
         if factory.batched:
-            batch = started(factory.least_observation or factory.observation)
+            batch = started(factory.least_observation)
             driven = _drive_together(batch, factory.bound_to(batch, seeds[0]))
         else:
             env = (FleetEnv if first.vehicles else EVEnv)(scenario, observation=factory.observation, **settings)

@@ -25,8 +25,14 @@ class PolicyFactory:
     make: Callable[[Any, Any], Any]
     observation: ObservationName = "full"
     batched: bool = False
-    least_observation: ObservationName | None = None
-    """All that it needs of that, if less. Evaluation then computes no more."""
+
+    @property
+    def least_observation(self) -> ObservationName:
+        """All that it reads of `observation`, which for our own planners is less. Evaluation computes no more."""
+        for planner in planners().values():
+            if self.make is planner and self.observation == planner.observation:
+                return planner._least_observation or self.observation
+        return self.observation
 
     @classmethod
     def of(cls, policy: "PolicyLike", observation: ObservationName | None = None) -> "PolicyFactory":
@@ -36,9 +42,8 @@ class PolicyFactory:
         if isinstance(policy, str):
             policy = planners()[one_of("policy", policy, planners())]
         if isinstance(policy, type) and issubclass(policy, Policy):
-            if policy in planners().values():
-                return cls(policy, policy.observation, True, policy._least_observation)
-            return cls(policy, observation or policy.observation, batched=True)
+            shown = observation if observation and policy not in planners().values() else policy.observation
+            return cls(policy, shown, batched=True)
         if isinstance(policy, Policy | PolicyPerEnv):
             raise ScenarioError("A Policy is bound to its own environment. Pass its name or its class instead.")
         if is_model(policy):

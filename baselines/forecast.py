@@ -8,9 +8,21 @@ from baselines.forecaster import Forecaster
 from baselines.planner import Planner, first_actions
 from baselines.policy import Batch
 from baselines.search.expected import Outlook
+from baselines.search.kept import new_kept_bounds
 from baselines.search.nearest import LEAST_ROAD_MIN
 from baselines.search.solver import LABEL_SETTING, solve
-from ev_gym.interface.driver import DAY_MIN, PLACES, SLOT_MIN, SLOTS_PER_DAY, Array
+from ev_gym.interface.driver import DAY_MIN, PLACES, SLOT_MIN, SLOTS_PER_DAY, Array, Driver
+
+
+class _Beliefs:
+    """What each trip last predicted."""
+
+    def __init__(self, forecaster: Forecaster, driver: Driver) -> None:
+        trips = len(driver.trips)
+        self.forecaster, self.bounds = forecaster, new_kept_bounds(driver, trips)
+        self.times = np.empty((trips, len(forecaster.usual), forecaster.ahead))
+        self.moments = np.full((trips, 3), -1)  # when
+        self.counts = np.zeros(trips, int)  # of its predictions so far
 
 
 class Forecast(Planner):
@@ -20,8 +32,8 @@ class Forecast(Planner):
     """
 
     observation = "full"
-    _least_observation = ("action_mask", "vehicle", *PLACES)
-    _beliefs = _moments = np.empty(0)  # each trip's last, and when it was formed
+    _least_observation: tuple[str, ...] = ("action_mask", "vehicle", *PLACES)
+    _beliefs: _Beliefs | None = None
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
         super().__init__(env)
@@ -31,6 +43,9 @@ class Forecast(Planner):
                 history = driver.history()
                 driver.memo[key] = history and Forecaster(driver, history)
             self.forecaster: Forecaster | None = driver.memo[key]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_beliefs": None}
 
     def _posed(self, obs: Batch, indices: Array) -> tuple[Array, Array]:
         """Each trip's PROBLEM, from the start of its current slot, and the number of that slot."""
@@ -64,23 +79,23 @@ class Forecast(Planner):
         lasts = type(self) is Forecast and "matrix" not in obs and not (driver.vehicles or driver.world.on_site)
         if self.forecaster is None or not lasts:
             return self.solve(LABEL_SETTING, obs, *self.belief(obs, indices))
-        problems = self._renew_beliefs(obs, indices)
-        allowed = self._masks(obs, indices)
-        solve(driver, LABEL_SETTING, self._beliefs, allowed, problems)
+        if self._beliefs is None or self._beliefs.forecaster is not self.forecaster:
+            self._beliefs = _Beliefs(self.forecaster, driver)
+        problems, allowed = self._renew(self._beliefs, obs, indices), self._masks(obs, indices)
+        solve(driver, LABEL_SETTING, self._beliefs.times, allowed, problems, kept=self._beliefs.bounds)
         return first_actions(problems, allowed)
 
-    def _renew_beliefs(self, obs: Batch, indices: Array) -> Array:
-        """Predict for the trips that have come to a new slot. Returns each trip's PROBLEM, on `_beliefs`."""
-        assert self.forecaster is not None
+    def _renew(self, beliefs: _Beliefs, obs: Batch, indices: Array) -> Array:
+        """Predict for the trips that have come to a new slot. Returns each trip's PROBLEM, on `beliefs.times`."""
         (problems, slots_done), trips = self._posed(obs, indices), self.own_trips(obs, indices)
-        if not len(self._moments):
-            self._moments = np.full((len(self.driver.trips), 3), -1)
-            self._beliefs = np.empty((len(self._moments), len(self.forecaster.usual), self.forecaster.ahead))
         # The slot that the observation's rounded clock is in may, by a hair, not be the one that the env is in.
         moments = np.c_[trips["day"], (trips["clock_min"] - self.driver.world.start_min) // SLOT_MIN, slots_done]
-        if (stale := (moments != self._moments[indices]).any(axis=1)).any():
+        if (stale := (moments != beliefs.moments[indices]).any(axis=1)).any():
             times = self.belief({key: value[stale] for key, value in obs.items()}, indices[stale])[1]
-            self._beliefs[indices[stale]] = np.maximum(times, LEAST_ROAD_MIN, out=times)
-            self._moments[indices] = moments
+            for index, own in zip(indices[stale], times, strict=True):
+                np.maximum(own, LEAST_ROAD_MIN, out=beliefs.times[index])
+            beliefs.counts[indices] += stale
+            beliefs.moments[indices] = moments
+        beliefs.bounds.use_for(indices, beliefs.counts[indices], problems["destination"])
         problems["times"] = indices
         return problems

@@ -16,6 +16,8 @@ class Lookahead(Forecast):
     training days no odds; it then does what `Forecast` does.
     """
 
+    _least_observation = (*Forecast._least_observation, "matrix")
+
     def act(self, obs: Batch, indices: Array) -> Array:
         driver, forecaster = self.driver, self.forecaster
         if forecaster is None or not driver.world.on_site:

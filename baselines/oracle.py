@@ -9,7 +9,7 @@ from baselines.front import front_on
 from baselines.plans import Plan, plan_of, pose
 from baselines.policy import Batch, Policy
 from baselines.search.core import OUT_OF_BUDGET, PROBLEM
-from baselines.search.kept import NONE_KEPT, KeptBounds
+from baselines.search.kept import NONE_KEPT, KeptBounds, new_kept_bounds
 from baselines.search.solver import BUDGET, DEPTH_FIRST, GREEDY_TRIP, LABEL_SETTING, SearchBudgetError, solve
 from ev_gym.interface.driver import Array, trip_at
 from ev_gym.interface.inputs import one_of
@@ -39,7 +39,7 @@ def solve_truth(
     method: int = LABEL_SETTING,
     budget: int = BUDGET,
     kept: KeptBounds = NONE_KEPT,
-    indices: Array | int = 0,
+    indices: Array | None = None,
 ) -> Array:
     """The solved PROBLEM of each TRIP record, from where it stands. `indices` are their places among the `kept`."""
     driver, problems = truth.driver, np.zeros(len(trips), PROBLEM)
@@ -47,7 +47,10 @@ def solve_truth(
         for own, rows in truth.by_map(trips):
             problems[rows] = solve_truth(own, trips[rows], method, budget)
         return problems
-    days, problems["trip"] = truth.days, indices
+    if indices is not None:
+        problems["trip"] = indices
+        kept.use_for(indices, trips["day"], trips["destination"])
+    days = truth.days
     start_min, allowed = driver.world.start_min, np.empty((len(trips), driver.action_count), np.int8)
     with driver.lock:
         if _pose_on_their_days(days.entries, trips, start_min, problems, allowed):
@@ -100,10 +103,13 @@ class Oracle(Policy):
 
     reads_units = True
     _least_observation = ("vehicle",)
+    _kept = NONE_KEPT
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
         super().__init__(env)
         self._truth = Truth(env)
+        self._kept = new_kept_bounds(self.driver, self._truth.count)
 
     def act(self, obs: Batch, indices: Array) -> Array:
-        return solve_truth(self._truth, self.own_trips(obs, indices))["opening"][:, 0].astype(np.int64)
+        problems = solve_truth(self._truth, self.own_trips(obs, indices), kept=self._kept, indices=indices)
+        return problems["opening"][:, 0].astype(np.int64)

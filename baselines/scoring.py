@@ -108,8 +108,7 @@ class StepRegret:
     def __init__(self, env: Any) -> None:
         self._truth = Truth(env)
         self._hindsight = np.zeros(self._truth.count, _HINDSIGHT)
-        if not (driver := self._truth.driver).has_many_maps:
-            self._kept = new_kept_bounds(self._truth.count, len(driver.world.nodes))
+        self._kept = new_kept_bounds(self._truth.driver, self._truth.count)
 
     def rewards(self, ended: Array) -> Array:
         """Call after each step, with the episodes that it `ended`."""
@@ -117,7 +116,6 @@ class StepRegret:
         trips, rewards = truth.stepped(ended), np.zeros(len(ended))
         indices, starts = _new_trips(hindsight, trips)
         if len(indices):
-            self._kept.forget(indices)
             _begin(hindsight, indices, starts, solve_truth(truth, starts, kept=self._kept, indices=indices))
         indices, strayed = _off_plan(hindsight, trips)
         if len(indices):

@@ -2,10 +2,10 @@
 
 import functools
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import pairwise
 from typing import TypeVar
 
 from ev_gym.compiling.helper import cores
@@ -14,6 +14,8 @@ from ev_gym.jit import Array
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+_SHARES_PER_THREAD = 3  # trips differ in cost, and a thread may be slow to wake
 
 
 def thread_count(asked: int | None) -> int:
@@ -30,18 +32,30 @@ def _pool(workers: int, process: int) -> ThreadPoolExecutor:
 
 
 def in_shares(work: Callable[[int, int, int], R], count: int, threads: int) -> list[R]:
-    """`work(share, first, stop)` for even shares of `range(count)`, one share per thread."""
-    shares = min(threads, count)
-    if shares <= 1:
+    """`work(thread, first, stop)` for each share of `range(count)`, in order. A thread that is free takes the next."""
+    if min(threads, count) <= 1:
         return [work(0, 0, count)]
-    spans = list(pairwise(count * share // shares for share in range(shares + 1)))
+    shares, results = min(_SHARES_PER_THREAD * threads, count), dict[int, R]()
+    waiting = deque(range(shares))
+
+    def take(thread: int) -> None:
+        while True:
+            try:
+                share = waiting.popleft()
+            except IndexError:
+                return
+            results[share] = work(thread, count * share // shares, count * (share + 1) // shares)
+
     pool = _pool(threads - 1, os.getpid())
-    others = [pool.submit(work, share, *spans[share]) for share in range(1, shares)]
+    others = [pool.submit(take, thread) for thread in range(1, min(threads, count))]
     try:
-        own = work(0, *spans[0])
+        take(0)
     finally:
-        rest = [other.result() for other in others]
-    return [own, *rest]
+        waiting.clear()
+        for other in others:
+            if not other.cancel():
+                other.result()
+    return [results[share] for share in range(shares)]
 
 
 @contextmanager

@@ -135,6 +135,6 @@ def test_the_wheel_runs_outside_the_checkout_beside_folders_that_shadow_ours(tmp
     paths = os.pathsep.join([str(site), sysconfig.get_path("purelib")])  # with -S, which hides the checkout
     scenario, options = ROOT / "tests/released/files/valley", ("--policies", "backtracking", "--episodes", "2")
     command = ("-S", site / "bin" / "ev-gym", "compare", scenario, *options, "--json")
-    variables = {"PYTHONPATH": paths, "NUMBA_DISABLE_JIT": "1"}  # compiling its kernels anew would take over a minute
+    variables = {"PYTHONPATH": paths, "NUMBA_DISABLE_JIT": "1"}  # compiling its kernels anew would take half a minute
     result = json.loads(python(*command, cwd=tmp_path, env=os.environ | variables))
     assert result["policies"]["backtracking"]["success_rate"] == 1

@@ -78,6 +78,8 @@ class Intentions(Forecast):
 
     drives_fleet = True
 
+    _least_observation = (*Forecast._least_observation, "matrix")
+
     def act(self, obs: Batch, indices: Array) -> Array:
         driver, world = self.driver, self.driver.world
         obs = self.with_keys(obs, indices, "announced")

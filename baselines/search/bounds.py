@@ -47,9 +47,9 @@ def fill_bounds(
             least_min = min(least_min, times[row, slot])
         paths.row_min[row] = least_min
     start, frontier_min, problem.bounded_kwh = paths.marks[problem.node], np.inf, problem.battery_kwh
-    for until in (goal, EVERYWHERE):
+    for extent in (goal, EVERYWHERE):
         seed_destination(world, paths, 0.0, problem.destination)
-        frontier_min = spread(world, paths, paths.row_min, 1.0, 0.0, np.inf, problem.destination, flag(True), until)
+        frontier_min = spread(world, paths, paths.row_min, 1.0, 0.0, np.inf, problem.destination, flag(True), extent)
         if start.kwh <= problem.battery_kwh or frontier_min == np.inf:
             break
     for node in range(len(bounds)):

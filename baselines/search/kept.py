@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.search.bounds import BOUND
+from ev_gym.interface.driver import Driver
 from ev_gym.interface.kernels import FEW_NODES, Array, inlined, record
 
 _SCOPE = record(
     [
+        ("key", "i8"),  # of the times and the destination
         ("first", "i8"),  # they hold for a trip that is within these slots; for none, at zeros
         ("stop", "i8"),
         ("battery_kwh", "f8"),
@@ -19,21 +21,25 @@ _MOST_BYTES = 32 << 20
 
 
 class KeptBounds(NamedTuple):
-    """By `PROBLEM.trip`. Their owner must `forget` them when a trip's times or its destination change."""
+    """By `PROBLEM.trip`."""
 
     scopes: Array  # _SCOPE (trips,)
     bounds: Array  # BOUND (trips, nodes)
 
-    def forget(self, indices: Array) -> None:
+    def use_for(self, indices: Array, times: Array, destinations: Array) -> None:
+        """Call before solving. `times` are numbers that change whenever a trip's time matrix does."""
         if len(self.scopes):
-            self.scopes["stop"][indices] = 0
+            keys = times.astype(np.int64) * self.bounds.shape[1] + destinations
+            self.scopes["stop"][indices[self.scopes["key"][indices] != keys]] = 0
+            self.scopes["key"][indices] = keys
 
 
 NONE_KEPT = KeptBounds(np.zeros(0, _SCOPE), np.zeros((0, 0), BOUND))
 
 
-def new_kept_bounds(trips: int, nodes: int) -> KeptBounds:
-    """None, where the network is too small to repay them, or too large for them to fit."""
+def new_kept_bounds(driver: Driver, trips: int) -> KeptBounds:
+    """None, on many maps, and where the network is too small to repay them or too large for them to fit."""
+    nodes = 0 if driver.has_many_maps else len(driver.world.nodes)
     if nodes <= FEW_NODES or trips * nodes * BOUND.itemsize > _MOST_BYTES:
         return NONE_KEPT
     return KeptBounds(np.zeros(trips, _SCOPE), np.zeros((trips, nodes), BOUND))
@@ -59,10 +65,10 @@ def recall(kept: KeptBounds, reach: Array, problem: Any, now: int, bounds: Array
     if not len(kept.scopes):
         return 0
     scope, here = kept.scopes[problem.trip], kept.bounds[problem.trip, problem.node]
-    prices_a_stop = here.via_min > -np.inf and problem.battery_kwh <= scope.battery_kwh
+    allow_for_a_stop = here.via_min > -np.inf and problem.battery_kwh <= scope.battery_kwh
     if not (scope.first <= now < scope.stop and here.drive_min < scope.frontier_min):
         return 0
-    if reach[problem.node].direct_kwh > problem.battery_kwh and not prices_a_stop:
+    if reach[problem.node].direct_kwh > problem.battery_kwh and not allow_for_a_stop:
         return 0
     _copy(kept.bounds[problem.trip], bounds)
     problem.bounded_kwh = scope.battery_kwh

@@ -71,9 +71,9 @@ def _solve(
         slots = matrix.shape[1]
         ahead, goal = _first_guess(reach[problem.node], problem, slots)
         now = slot_at(problem.start_min, problem.clock_min, slots - 1)
-        recalled = recall(space.kept, reach, problem, now, space.bounds)
+        kept_until = recall(space.kept, reach, problem, now, space.bounds)
         while method < GREEDY_STEP and problem.status == NO_PLAN:
-            until, recalled = recalled, 0
+            until, kept_until = kept_until, 0
             if not until:
                 until, ahead = min(now + ahead, slots), 2 * ahead
                 frontier_min = fill_bounds(world, paths, matrix, now, until, problem, goal, space.bounds)
@@ -116,7 +116,8 @@ def solve(
             while True:
                 space = spaces[thread]
                 if sharing is not ALONE or kept is not NONE_KEPT:
-                    space = space._replace(sharing=sharing, kept=kept)
+                    margins = space.margins[-1:] if len(sharing.tolls) else space.margins  # they need an exact search
+                    space = space._replace(margins=margins, sharing=sharing, kept=kept)
                 if _solve(world, reaches, space, times, allowed, problems, method, budget, first, stop):
                     return
                 spaces[thread] = larger_space(world, spaces[thread])

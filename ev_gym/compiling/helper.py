@@ -35,7 +35,7 @@ class Helper:
     def start(self) -> None:
         """Unless there is no second core, or a helper has been started on this code before."""
         folder = folder_of(AHEAD[0].partition(":")[0])
-        if folder is None or cores() < 2 or getattr(sys, "frozen", False):
+        if folder is None or cores() < 2 or getattr(sys, "frozen", False) or not sys.executable:
             return
         claim = folder / "claimed"
         paths = [str(ROOT), *map(str, sys.path)]

@@ -20,7 +20,8 @@ OPTIONS: dict[str, Any] = {"nopython": True, "nogil": True, "error_model": "nump
 
 @functools.cache
 def _first_compile() -> None:
-    logging.getLogger("ev_gym").warning("Compiling ev-gym's kernels. That takes up to a minute, and is done only once.")
+    kept = "is done only once" if folder_of(__name__) else "can be kept if NUMBA_CACHE_DIR names a folder to write to"
+    logging.getLogger("ev_gym").warning("Compiling ev-gym's kernels. That takes up to a minute, and %s.", kept)
     HELPER.start()
 
 

@@ -35,7 +35,7 @@ class OneMap:
         nodes = len(self.world.nodes)
         # What a trip's searches of the whole network count as, where they are not too few to repay a thread.
         self._start_bytes = 0 if self.caches.known.reaches.every else 2000 * nodes
-        self._choices_bytes = 200 * nodes if self._start_bytes or nodes > FEW_NODES else 0
+        self._choices_bytes = 600 * nodes if self._start_bytes or nodes > FEW_NODES else 0
 
     def change_trips(self, scenario: Scenario) -> None:
         """Go on with a scenario that differs only in its `Trips`."""
@@ -78,7 +78,8 @@ class OneMap:
                 nbytes = self._start_bytes * int(np.count_nonzero(arrays[-1]))
                 job(self.caches, NEEDS_NOTHING, work, arrays, self.threads, nbytes)()
             else:  # no table is filled twice, so there is little to share out
-                kernel(self.caches.known, *arrays)
+                with self.caches.lock:
+                    kernel(self.caches.known, *arrays)
 
         return start
 

@@ -47,7 +47,7 @@ def _write(
 ) -> int:  # fmt: skip
     """The arrays are in the order of KEYS. That of a key that was not asked for has no rows, and is not computed.
 
-    Returns NOT_READY, or the number of trips in `known.retry`.
+    `with_choices` is None unless `choices` has rows. Returns NOT_READY, or the number of trips in `known.retry`.
     """
     world, days, retries = known.world, known.days, 0
     need = NEEDS_MATRIX if len(matrix) + len(sensed) else NEEDS_NEWEST if len(choices) + len(newest) else NEEDS_NOTHING

@@ -1,7 +1,7 @@
 """The searches that fill the `Estimates` of one moment and one destination.
 
-Estimates that serve a single trip are lazy: a search is run only when `time_to_go` would read it, and not much further
-than where it would. `cover` sees to that.
+Where no other trip and no other rule reads them, estimates are lazy: a search is run only when `time_to_go` would read
+it, and not much further than where it would. `cover` sees to that.
 """
 
 from typing import Any

@@ -47,7 +47,7 @@ class Estimates(NamedTuple):
     stops: Array  # STOP (stations,)
     hops: Array  # see `valuing.new_hops`
     searched: Array  # (routes + 1, quick or frugal) how far each station's are up to date; the direct ones come last
-    valued: Array  # (1,) whether the stops and any shortlists are
+    valued: Array  # (1,) whether the stops are valued, and any shortlists made
     is_lazy: bool  # whether `searching.cover` must come before `time_to_go`
     destination: int
 

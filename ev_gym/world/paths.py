@@ -102,7 +102,8 @@ def spread(
     """Grow the seeded paths, forward or `back`, at the least `per_min` x minutes + `per_kwh` x kWh.
 
     No path needs more than `most_kwh`, which is the starting battery of one that goes forward. None passes a zone, or
-    the `destination`, which may be -1. Returns the cost up to which the marks are final: infinite, but for a `goal`.
+    the `destination`, which may be -1. Returns the cost up to which the marks are final, which is infinite unless it
+    stopped past the `goal`.
     """
     marks, heap = paths.marks, paths.heap
     links = world.inbound if back else world.links

@@ -1,5 +1,7 @@
 """What makes planners quick on a large network changes none of their answers."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -75,7 +77,10 @@ def test_a_subclass_of_a_planner_is_still_shown_its_whole_observation():
 
     baselines.evaluate("town", {"nosy": Nosy}, 2)
     assert shown == {"action_mask", "choices", "vehicle"}
-    assert "choices" not in baselines.PolicyFactory.of("backtracking").least_observation
+    ours = baselines.PolicyFactory.of("backtracking")
+    assert "newest" in ours.least_observation
+    assert dataclasses.replace(ours, make=Nosy).least_observation == "compact"
+    assert dataclasses.replace(ours, observation="full").least_observation == "full"
 
 
 @pytest.mark.parametrize("cache_mb", [30, 512])

@@ -71,7 +71,8 @@ class _Bench:
         for label, digest in digests.items():
             if digest not in unpacked:
                 unpacked[digest] = self.policies[digest].unpack()
-            factories[label] = dataclasses.replace(unpacked[digest][0], make=functools.partial(make, label))
+            own = unpacked[digest][0]
+            factories[label] = PolicyFactory(functools.partial(make, label), own.least_observation, own.batched)
         try:
             with contextlib.ExitStack() as stack:
                 batch = run_trips(self.scenario, factories, seeds, threads=self.threads, **self.settings)

@@ -1,4 +1,5 @@
 import copy
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import gymnasium as gym
 import numpy as np
@@ -119,3 +120,13 @@ def test_trips_that_share_a_table_are_never_put_on_different_threads(monkeypatch
     assert not used
     env.batch.observe(np.array([0, apart - 1]))
     assert used
+
+
+def test_a_reset_waits_for_another_thread_that_is_using_the_shared_tables():
+    env = ev_gym.EVEnv("metro", observation=["position"])
+    env.reset(seed=0)
+    with ThreadPoolExecutor(1) as pool:
+        with env.batch.maps.caches.lock:
+            resetting = pool.submit(env.batch.reset)
+            assert not wait([resetting], timeout=0.2).done
+        resetting.result()
