@@ -16,6 +16,7 @@ from ev_gym.interface.kernels import (
     flag,
     inlined,
     no_alloc_kernel,
+    prefetch,
     record,
     seed,
     seed_destination,
@@ -42,6 +43,7 @@ def fill_bounds(
     Unless a stop proves likely, all the nodes beyond the `goal` share one bound. That is returned, or else infinity.
     """
     for row in range(len(times)):
+        prefetch(times, (row + 16) * times.shape[1] + first, min((stop - first + 14) // 8, 4))
         least_min = np.inf
         for slot in range(unsigned(first), unsigned(stop)):
             least_min = min(least_min, times[row, slot])

@@ -3,6 +3,7 @@
 from ev_gym.episode.trip import ARRIVED, STRANDED, UNDER_WAY, elapsed_minutes, has_failed
 from ev_gym.jit import Array, fixed_types, flag, inlined, kernel, no_alloc_kernel, record, signed, unsigned
 from ev_gym.observation.outlook import OUTAGE_MIN, SPANS, busy_share, expect_tolls, expect_waits, value_in
+from ev_gym.prefetch import prefetch
 from ev_gym.threads import in_shares
 from ev_gym.world.layout import World
 from ev_gym.world.paths import (
@@ -79,6 +80,7 @@ __all__ = [
     "no_alloc_kernel",
     "plug_among_min",
     "pop",
+    "prefetch",
     "price_at",
     "push",
     "reach_to",
