@@ -1,5 +1,6 @@
 """The minutes that a trip, or one step of it, lost to the optimum."""
 
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from baselines.oracle import solve_truth
 from baselines.search.core import OPENING
 from baselines.search.kept import NONE_KEPT, new_kept_bounds
 from ev_gym.interface.driver import Array
-from ev_gym.interface.kernels import fixed_types, has_failed, inlined, kernel, no_alloc_kernel, record
+from ev_gym.interface.kernels import fixed_types, has_failed, in_background, inlined, kernel, no_alloc_kernel, record
 from ev_gym.interface.truth import Truth, at_start
 
 _SECOND_MIN = 1 / 60
@@ -104,19 +105,42 @@ class StepRegret:
     """
 
     _kept = NONE_KEPT
+    _ahead: Future[None] | None = None
 
     def __init__(self, env: Any) -> None:
         self._truth = Truth(env)
         self._hindsight = np.zeros(self._truth.count, _HINDSIGHT)
         self._kept = new_kept_bounds(self._truth.driver, self._truth.count)
 
+    def __getstate__(self) -> dict[str, Any]:
+        self._catch_up()
+        return vars(self)
+
+    def look_ahead(self) -> None:
+        """After a reset on a large network, solve the new trips on another thread while their actions are chosen."""
+        driver = self._truth.driver
+        if len(self._kept.scopes) and driver.threads > 1:
+            self._catch_up()
+            indices, starts = _new_trips(self._hindsight, driver.trips)
+            self._ahead = in_background(lambda: self._solve_new(indices, starts), driver.threads)
+
+    def _catch_up(self) -> None:
+        if self._ahead:
+            try:
+                self._ahead.result()
+            finally:
+                self._ahead = None if self._ahead.done() else self._ahead  # an interrupt leaves it running
+
+    def _solve_new(self, indices: Array, starts: Array) -> None:
+        if len(indices):
+            _begin(self._hindsight, indices, starts, solve_truth(self._truth, starts, kept=self._kept, indices=indices))
+
     def rewards(self, ended: Array) -> Array:
         """Call after each step, with the episodes that it `ended`."""
         truth, hindsight = self._truth, self._hindsight
         trips, rewards = truth.stepped(ended), np.zeros(len(ended))
-        indices, starts = _new_trips(hindsight, trips)
-        if len(indices):
-            _begin(hindsight, indices, starts, solve_truth(truth, starts, kept=self._kept, indices=indices))
+        self._catch_up()
+        self._solve_new(*_new_trips(hindsight, trips))
         indices, strayed = _off_plan(hindsight, trips)
         if len(indices):
             solved = solve_truth(truth, strayed, kept=self._kept, indices=indices)

@@ -2,9 +2,10 @@
 
 import functools
 import os
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -16,6 +17,10 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _SHARES_PER_THREAD = 3  # trips differ in cost, and a thread may be slow to wake
+
+_begun: "weakref.WeakSet[Future[None]]" = weakref.WeakSet()
+if hasattr(os, "register_at_fork"):  # a child would inherit the locks that their work holds
+    os.register_at_fork(before=lambda: wait(_begun, timeout=60))
 
 
 def thread_count(asked: int | None) -> int:
@@ -29,6 +34,13 @@ def thread_count(asked: int | None) -> int:
 def _pool(workers: int, process: int) -> ThreadPoolExecutor:
     """`process` is part of the key because a forked child has none of its parent's threads."""
     return ThreadPoolExecutor(workers, thread_name_prefix="ev-gym")
+
+
+def in_background(work: Callable[[], None], threads: int) -> Future[None]:
+    """Begin `work` on one of the other `threads`, of which there must be two or more."""
+    future = _pool(threads - 1, os.getpid()).submit(work)
+    _begun.add(future)
+    return future
 
 
 def in_shares(work: Callable[[int, int, int], R], count: int, threads: int) -> list[R]:

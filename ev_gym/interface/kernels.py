@@ -4,7 +4,7 @@ from ev_gym.episode.trip import ARRIVED, STRANDED, UNDER_WAY, elapsed_minutes, h
 from ev_gym.jit import Array, fixed_types, flag, inlined, kernel, no_alloc_kernel, record, signed, unsigned
 from ev_gym.observation.outlook import OUTAGE_MIN, SPANS, busy_share, expect_tolls, expect_waits, value_in
 from ev_gym.prefetch import prefetch
-from ev_gym.threads import in_shares
+from ev_gym.threads import in_background, in_shares
 from ev_gym.world.layout import World
 from ev_gym.world.paths import (
     DESCENT,
@@ -71,6 +71,7 @@ __all__ = [
     "fixed_types",
     "flag",
     "has_failed",
+    "in_background",
     "in_shares",
     "inlined",
     "kernel",

@@ -66,6 +66,24 @@ def test_regret_rewards_add_up_to_the_gap():
         first &= ~dones
 
 
+def test_solving_new_trips_on_another_thread_changes_no_reward():
+    alone, helped = (RegretVecEnv("metro", 8, observation="compact", days=2, threads=threads) for threads in (1, 2))
+    for env in (alone, helped):
+        env.seed(0)
+        env.reset()
+        obs = env.reset()
+    random, best, ended = np.random.default_rng(0), baselines.make_policy("best-row", alone), 0
+    for _ in range(100):
+        actions = np.where(random.random(8) < 0.9, best(obs), mostly_allowed(obs["action_mask"], random))
+        obs, rewards, dones, _ = alone.step(actions)
+        assert_same(helped.step(actions)[1], rewards)
+        assert [bool(env._regret._ahead) for env in (alone, helped)] == [False, dones.any()]
+        ended += dones.sum()
+        if dones.any() and ended > 8:
+            helped = copy.deepcopy(helped)
+    assert ended > 8
+
+
 def learns(model, steps):
     before = copy.deepcopy(model.policy.state_dict())
     after = model.learn(steps).policy.state_dict()
