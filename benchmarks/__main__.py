@@ -28,6 +28,7 @@ BENCHMARKS = {
     "chicago-memory": "scale:chicago_episodes",
     "100-nodes": "scale:small",
     "1000-nodes": "scale:medium",
+    "3000-nodes": "scale:town_sized",
     "10000-nodes": "scale:large",
     "30000-nodes": "scale:larger",
     "100000-nodes": "scale:largest",

@@ -11,7 +11,7 @@ import numpy as np
 
 import baselines
 from benchmarks.tools import Walker, chicago, grid_city, peak_mb, report, seconds_of
-from ev_gym import EVEnv, SimulatedTraffic, true_minutes
+from ev_gym import EVEnv, EVVectorEnv, Scenario, SimulatedTraffic, true_minutes
 
 _TRIPS, _PATIENCE_S = 20, 60
 
@@ -47,6 +47,16 @@ def _searches(env: EVEnv, method: str) -> str:
     return figure
 
 
+def _training(scenario: Scenario, seconds: float) -> None:
+    """The default recipe's environment, with a cache that holds eight days, over the second of two spells."""
+    cache_mb = max(768, round(0.14 * len(scenario.network.node_ids)))
+    env = EVVectorEnv(256, scenario, observation="compact", days=8, cache_mb=cache_mb)
+    walker = Walker(baselines.RegretReward(env))
+    walker.policy = baselines.make_policy("best-row", env)
+    walker.rate(seconds)
+    report("  256 envs with the regret reward", f"{walker.rate(seconds):,.0f} steps/s, with cache_mb={cache_mb}")
+
+
 def _grid(side: int) -> None:
     warm = EVEnv(grid_city(3), observation="compact")  # loads the kernels
     warm.reset()
@@ -62,6 +72,8 @@ def _grid(side: int) -> None:
         f"a day {1e3 * day:,.1f} ms, a step {1e3 * cold[1] / cold[0]:.2f} ms on a cold day "
         f"and {1e3 * cached[1] / cached[0]:.2f} ms on a cached one, the process's peak {peak_mb():,.0f} MB",
     )
+    if side < 200:  # past that, eight days take over 5 GB
+        _training(env.scenario, side / 2)
     charged = EVEnv(env.scenario, observation=["position"], days=1, trips={"battery_percent": (90, 100)})
     report("  oracle, on a full battery", _searches(charged, "oracle"))
     low = EVEnv(env.scenario, observation=["position"], days=1)
@@ -75,6 +87,10 @@ def small() -> None:
 
 def medium() -> None:
     _grid(32)
+
+
+def town_sized() -> None:
+    _grid(55)
 
 
 def large() -> None:
