@@ -10,7 +10,7 @@ from typing import Any
 
 import torch
 
-from benchmarks.tools import SANTA_MONICA, report, santa_monica_arguments, seconds_of
+from benchmarks.tools import SANTA_MONICA, is_absent, report, santa_monica_arguments, seconds_of
 from ev_gym import Scenario, load_scenario
 from training.learning.models import make_env, make_model
 from training.learning.recipe import load_recipe
@@ -51,8 +51,7 @@ def share_of_training() -> None:
 
 
 def share_in_a_city() -> None:
-    if not SANTA_MONICA.exists():
-        report("Santa Monica", f"skipped, as {SANTA_MONICA} is absent (set EV_GYM_SHARED)")
+    if is_absent("Santa Monica", SANTA_MONICA):
         return
     torch.set_num_threads(1)
     with tempfile.TemporaryDirectory() as folder:

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
-from benchmarks.tools import SANTA_MONICA, report, santa_monica_arguments, seconds_of
+from benchmarks.tools import SANTA_MONICA, is_absent, report, santa_monica_arguments, seconds_of
 
 RELEASE = "2694adc"
 _HERE = Path(__file__).resolve().parents[1]
@@ -61,8 +61,7 @@ def first_run() -> None:
 
 
 def city_comparison() -> None:
-    if not SANTA_MONICA.exists():
-        report("Santa Monica", f"skipped, as {SANTA_MONICA} is absent (set EV_GYM_SHARED)")
+    if is_absent("Santa Monica", SANTA_MONICA):
         return
     with _released() as release, tempfile.TemporaryDirectory() as folder:
         if not release:

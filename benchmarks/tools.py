@@ -84,15 +84,19 @@ def grid_city(side: int) -> Scenario:
     return Scenario(network, stations, Vehicle(0.5 * side, 0.2), trips=Trips(battery_percent=(8, 25), min_km=side / 2))
 
 
+def is_absent(what: str, path: Path) -> bool:
+    """If it is, this reports the benchmark as skipped."""
+    if absent := not path.exists():
+        report(what, f"skipped, as {path} is absent (set EV_GYM_SHARED)")
+    return absent
+
+
 def santa_monica_arguments(out: Path) -> list[str]:
-    """Those of `ev-gym` that write the README's scenario."""
+    """Those of `ev-gym` that write the scenario of docs/results.md."""
     how = "--stations 12 --battery-percent low --charge-levels 5,100"
     return ["new", str(SANTA_MONICA), *how.split(), "--output", str(out)]
 
 
 def chicago() -> Scenario | None:
     path = CASES / "real-chicago-regional" / "scenario.toml"
-    if not path.exists():
-        report("Chicago Regional", f"skipped, as {path} is absent (set EV_GYM_SHARED)")
-        return None
-    return load_scenario(path)
+    return None if is_absent("Chicago Regional", path) else load_scenario(path)

@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.search.bounds import BOUND
 from ev_gym.interface.driver import Driver
-from ev_gym.interface.kernels import FEW_NODES, Array, inlined, record
+from ev_gym.interface.kernels import FEW_NODES, Array, copy_into, inlined, record
 
 _SCOPE = record(
     [
@@ -46,17 +46,11 @@ def new_kept_bounds(driver: Driver, trips: int) -> KeptBounds:
 
 
 @inlined
-def _copy(source: Array, out: Array) -> None:
-    for node in range(len(out)):
-        out[node] = source[node]
-
-
-@inlined
 def keep(kept: KeptBounds, problem: Any, first: int, stop: int, frontier_min: float, bounds: Array) -> None:
     if len(kept.scopes):
         scope = kept.scopes[problem.trip]
         scope.first, scope.stop, scope.battery_kwh, scope.frontier_min = first, stop, problem.bounded_kwh, frontier_min
-        _copy(bounds, kept.bounds[problem.trip])
+        copy_into(bounds, kept.bounds[problem.trip])
 
 
 @inlined
@@ -70,6 +64,6 @@ def recall(kept: KeptBounds, reach: Array, problem: Any, now: int, bounds: Array
         return 0
     if reach[problem.node].direct_kwh > problem.battery_kwh and not allow_for_a_stop:
         return 0
-    _copy(kept.bounds[problem.trip], bounds)
+    copy_into(kept.bounds[problem.trip], bounds)
     problem.bounded_kwh = scope.battery_kwh
     return scope.stop

@@ -1,5 +1,6 @@
 """For compiled searches: the world's rules, shortest paths, and the decorators that compile them."""
 
+from ev_gym.copying import copy_into
 from ev_gym.episode.trip import ARRIVED, STRANDED, UNDER_WAY, elapsed_minutes, has_failed
 from ev_gym.jit import Array, fixed_types, flag, inlined, kernel, no_alloc_kernel, record, signed, unsigned
 from ev_gym.observation.outlook import OUTAGE_MIN, SPANS, busy_share, expect_tolls, expect_waits, value_in
@@ -63,6 +64,7 @@ __all__ = [
     "busy_share",
     "charge_minutes",
     "clear",
+    "copy_into",
     "cost_of",
     "cross",
     "elapsed_minutes",

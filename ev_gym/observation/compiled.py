@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from ev_gym.copying import copy_into
 from ev_gym.days.gaps import NEEDS_MATRIX, NEEDS_NEWEST, NEEDS_NOTHING, NOT_READY, are_met, is_met
 from ev_gym.days.tables import CompletedDays, entry_of, now_at, window_of
 from ev_gym.episode.actions import has_actions, write_mask
@@ -32,12 +33,6 @@ def _write_windows(days: CompletedDays, trips: Array, matrix: Array, sensed: Arr
         prefetch_window(days, trips, at)
         window = days.windows[window_of(days, max(entry_of(days.entries, trip.day), 0), now_at(days, trip.clock_min))]
         _unpack(window, unsigned(at * len(window)), matrix, sensed)
-
-
-@disjoint_kernel
-def _copy(source: Array, out: Array) -> None:
-    for at in range(unsigned(len(out))):
-        out[at] = source[at]
 
 
 @no_alloc_kernel
@@ -82,7 +77,7 @@ def _write(
             last_stop[at, 0] = trip.last_stop
         if len(newest):
             prefetch_newest(days, trips, at)
-            _copy(days.newest_h[unsigned(entry), unsigned(now)], newest[at])
+            copy_into(days.newest_h[unsigned(entry), unsigned(now)], newest[at])
     return retries
 
 
