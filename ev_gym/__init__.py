@@ -11,12 +11,12 @@ from ev_gym.legacy import modules as _old_modules
 from ev_gym.observation.choices import CHOICE_FEATURES
 from ev_gym.observation.outlook import ANNOUNCED_FEATURES
 from ev_gym.observation.vehicle import VEHICLE_FEATURES
+from ev_gym.readers.stations import read_stations
+from ev_gym.readers.vehicles import read_vehicles
 from ev_gym.registration import register, register_builtin
 from ev_gym.scenarios.generator import random_scenario
 from ev_gym.scenarios.load import load_scenario
 from ev_gym.scenarios.maps import Maps
-from ev_gym.scenarios.readers.stations import read_stations
-from ev_gym.scenarios.readers.vehicles import read_vehicles
 from ev_gym.scenarios.scenario import Scenario
 from ev_gym.scenarios.trips import Trips
 from ev_gym.sensing.completion import complete

@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from ev_gym.compiling.kernels import OPTIONS, Kernel
+from ev_gym._runtime.kernels import OPTIONS, Kernel
 
 Array = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])

@@ -13,7 +13,7 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from ev_gym.compiling import disk
+from ev_gym._runtime import disk
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -42,7 +42,8 @@ def within(module, *packages):
 
 
 STAGES = [
-    f"ev_gym.{name}" for name in ("world", "sensing", "scenarios", "days", "episode", "observation", "envs", "fleet")
+    f"ev_gym.{name}"
+    for name in ("world", "sensing", "readers", "scenarios", "days", "episode", "observation", "envs", "fleet")
 ]
 
 

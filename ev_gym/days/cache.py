@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ev_gym._runtime.threads import each, picked
 from ev_gym.days.gaps import NEEDS_MATRIX, NEEDS_NEWEST, Gap, gaps_of
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import REPORTS, DaySource, source_of
@@ -16,7 +17,6 @@ from ev_gym.jit import Array, fixed_types, kernel
 from ev_gym.scenarios.scenario import Scenario
 from ev_gym.sensing.completion import complete_window
 from ev_gym.sensing.reports import WINDOW, sense
-from ev_gym.threads import each, picked
 
 _HOURS = 1 / 60
 

@@ -11,6 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 from ev_gym import limits
+from ev_gym._runtime.threads import thread_count
 from ev_gym.days.settings import Settings
 from ev_gym.envs.jobs import Arrays
 from ev_gym.envs.many_maps import ManyMaps
@@ -26,7 +27,6 @@ from ev_gym.scenarios.fields import field_names
 from ev_gym.scenarios.load import ScenarioLike, load_maps
 from ev_gym.scenarios.maps import Maps, TripsLike, arrive_percents, with_trips
 from ev_gym.scenarios.scenario import Scenario
-from ev_gym.threads import thread_count
 
 SETTINGS = field_names(Settings)
 KEYWORDS = ("observation", "reward", "trips", *SETTINGS)

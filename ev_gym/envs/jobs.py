@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ev_gym._runtime.threads import in_shares, picked
 from ev_gym.days.gaps import NOT_READY
 from ev_gym.envs.caches import Caches
 from ev_gym.jit import Array
 from ev_gym.observation.known import Known
-from ev_gym.threads import in_shares, picked
 
 Arrays = tuple[Array, ...]
 Work = Callable[[Known], Callable[..., int | None]]

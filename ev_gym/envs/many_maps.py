@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ev_gym._runtime.threads import picked
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import source_of
 from ev_gym.envs.caches import Share
@@ -20,7 +21,6 @@ from ev_gym.jit import Array
 from ev_gym.observation.observer import ObservationName
 from ev_gym.observation.padding import PaddedObserver
 from ev_gym.scenarios.maps import Maps, on_map
-from ev_gym.threads import picked
 
 FEW_MAPS = 32
 """Up to so many maps stay loaded, and share `cache_mb`. Of more, each is loaded only while trips are on it."""

@@ -1,8 +1,8 @@
 """The true minutes that a trip a little further on in the batch will read, asked for early."""
 
+from ev_gym._runtime.prefetch import prefetch
 from ev_gym.days.tables import TrueDays, entry_of
 from ev_gym.jit import Array, inlined, signed, unsigned
-from ev_gym.prefetch import prefetch
 from ev_gym.world.layout import World
 from ev_gym.world.rules import slot_at
 

@@ -1,11 +1,11 @@
 """For compiled searches: the world's rules, shortest paths, and the decorators that compile them."""
 
-from ev_gym.copying import copy_into
+from ev_gym._runtime.copying import copy_into
+from ev_gym._runtime.prefetch import prefetch
+from ev_gym._runtime.threads import in_background, in_shares
 from ev_gym.episode.trip import ARRIVED, STRANDED, UNDER_WAY, elapsed_minutes, has_failed
 from ev_gym.jit import Array, fixed_types, flag, inlined, kernel, no_alloc_kernel, record, signed, unsigned
 from ev_gym.observation.outlook import OUTAGE_MIN, SPANS, busy_share, expect_tolls, expect_waits, value_in
-from ev_gym.prefetch import prefetch
-from ev_gym.threads import in_background, in_shares
 from ev_gym.world.layout import World
 from ev_gym.world.paths import (
     DESCENT,

@@ -1,5 +1,6 @@
 """For evaluation and the `VecEnv`: a batch of trips to step."""
 
+from ev_gym._runtime.threads import thread_count
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import days_at_once
 from ev_gym.envs.batch import KEYWORDS, SETTINGS, TripBatch
@@ -11,7 +12,6 @@ from ev_gym.fleet.batch import FLEET_KEYWORDS, FleetBatch, checked_vehicles, new
 from ev_gym.legacy.names import loading_a_saved_model, takes_lanes
 from ev_gym.scenarios.load import ScenarioLike, load_maps, load_one
 from ev_gym.scenarios.maps import TripsLike, usual_rows, with_trips
-from ev_gym.threads import thread_count
 
 __all__ = [
     "FLEET_KEYWORDS",

@@ -16,6 +16,7 @@ from ev_gym.envs.seeding import keep_streams
 from ev_gym.envs.truth import Truth
 from ev_gym.episode.trip import TRIP, UNDER_WAY, at_start
 from ev_gym.jit import Array
+from ev_gym.readers import geography, table, tntp
 
 
 def _as_started(old: Array) -> Array:
@@ -69,12 +70,19 @@ class _Dropped:
 
 
 def install() -> None:
+    """Make the released modules that have since moved importable under their old names."""
     moved: dict[str, dict[str, Any]] = {
         "ev_gym.envs.fleet": {"Fleet": Fleet, "fleet_of": batch_of},
         "ev_gym.envs.settings": {"Settings": Settings},
         "ev_gym.envs.state": {"Draw": _Dropped},
         "ev_gym.envs.film": {"Film": _Dropped},
+        "ev_gym.scenarios.geography": vars(geography),
+        "ev_gym.scenarios.readers": {},
+        "ev_gym.scenarios.readers.table": vars(table),
+        "ev_gym.scenarios.readers.tntp": vars(tntp),
     }
     for name, contents in moved.items():
-        sys.modules[name] = types.ModuleType(name)
-        vars(sys.modules[name]).update(contents)
+        module = sys.modules[name] = types.ModuleType(name)
+        vars(module).update({key: value for key, value in contents.items() if not key.startswith("__")})
+        package, _, last = name.rpartition(".")
+        setattr(sys.modules[package], last, module)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from ev_gym._runtime.prefetch import prefetch
 from ev_gym.days.tables import CompletedDays, entry_of, now_at, window_of
 from ev_gym.jit import Array, inlined, signed, unsigned
 from ev_gym.observation.estimates import place_of
 from ev_gym.observation.known import Known
-from ev_gym.prefetch import prefetch
 
 
 @inlined

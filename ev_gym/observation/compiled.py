@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ev_gym.copying import copy_into
+from ev_gym._runtime.copying import copy_into
 from ev_gym.days.gaps import NEEDS_MATRIX, NEEDS_NEWEST, NEEDS_NOTHING, NOT_READY, are_met, is_met
 from ev_gym.days.tables import CompletedDays, entry_of, now_at, window_of
 from ev_gym.episode.actions import has_actions, write_mask

@@ -5,7 +5,7 @@ from dataclasses import MISSING, fields, replace
 from typing import Any
 
 from ev_gym.errors import ScenarioError, one_of
-from ev_gym.scenarios.readers.files import quote
+from ev_gym.readers.files import quote
 from ev_gym.world.traffic import FreeFlow, SimulatedTraffic, Traffic
 
 

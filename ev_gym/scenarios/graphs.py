@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ev_gym.errors import ScenarioError
+from ev_gym.readers.edges import OWN_FORMAT, OWN_MARK, Edge, network_from_edges
+from ev_gym.readers.files import blame, quote
+from ev_gym.readers.geography import LONLAT
+from ev_gym.readers.heights import heights_in_attributes
+from ev_gym.readers.sites import Site, Sites
 from ev_gym.scenarios.fields import made
-from ev_gym.scenarios.geography import LONLAT
 from ev_gym.scenarios.parts import placed_stations, typed_vehicle
 from ev_gym.scenarios.placing import default_count, match_sites
 from ev_gym.scenarios.presets import DEFAULT_PRESET
-from ev_gym.scenarios.readers.edges import OWN_FORMAT, OWN_MARK, Edge, network_from_edges
-from ev_gym.scenarios.readers.files import blame, quote
-from ev_gym.scenarios.readers.heights import heights_in_attributes
-from ev_gym.scenarios.readers.sites import Site, Sites
 from ev_gym.scenarios.remarks import remarks
 from ev_gym.scenarios.settings import PRICE_KEYS
 from ev_gym.scenarios.terrain import with_heights

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, overload
 
 from ev_gym.errors import ScenarioError, suggest
+from ev_gym.readers.files import quote
 from ev_gym.scenarios.builtin import BUILTIN
 from ev_gym.scenarios.maps import Generated, Maps
 from ev_gym.scenarios.parts import (
@@ -17,7 +18,6 @@ from ev_gym.scenarios.parts import (
     load_traffic,
     load_vehicle,
 )
-from ev_gym.scenarios.readers.files import quote
 from ev_gym.scenarios.remarks import remarks
 from ev_gym.scenarios.scenario import Scenario, frozen
 from ev_gym.scenarios.settings import parse_settings

@@ -8,27 +8,27 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from ev_gym.errors import ScenarioError, number, suggest, whole
+from ev_gym.readers.dates import DATE_ORDERS
+from ev_gym.readers.files import blame, counted, quote, refuse_foreign_file
+from ev_gym.readers.graphml import read_graphml
+from ev_gym.readers.heights import Heights
+from ev_gym.readers.nodes import NODE_MEANINGS, open_nodes, with_nodes
+from ev_gym.readers.recording import UNITS, read_recording
+from ev_gym.readers.recording_columns import TRAFFIC_MEANINGS
+from ev_gym.readers.road_amounts import RoadUnits
+from ev_gym.readers.road_columns import ROAD_MEANINGS
+from ev_gym.readers.roads import read_roads
+from ev_gym.readers.sites import MAX_KW, MAX_PLUGS
+from ev_gym.readers.slots import Calendar
+from ev_gym.readers.stations import is_by_node, open_stations, read_sites
+from ev_gym.readers.stations.by_node import stations_by_node
+from ev_gym.readers.stations.meanings import CURVE, STATION_MEANINGS
+from ev_gym.readers.tntp import read_tntp
+from ev_gym.readers.units import KM_PER, KPH_PER, M_PER, MIN_PER
+from ev_gym.readers.vehicles import TRICKLE_NOTE, find_vehicle
 from ev_gym.scenarios.fields import field_names
 from ev_gym.scenarios.placing import match_sites, spread_nodes
 from ev_gym.scenarios.presets import PRESETS, preset
-from ev_gym.scenarios.readers.dates import DATE_ORDERS
-from ev_gym.scenarios.readers.files import blame, counted, quote, refuse_foreign_file
-from ev_gym.scenarios.readers.graphml import read_graphml
-from ev_gym.scenarios.readers.heights import Heights
-from ev_gym.scenarios.readers.nodes import NODE_MEANINGS, open_nodes, with_nodes
-from ev_gym.scenarios.readers.recording import UNITS, read_recording
-from ev_gym.scenarios.readers.recording_columns import TRAFFIC_MEANINGS
-from ev_gym.scenarios.readers.road_amounts import RoadUnits
-from ev_gym.scenarios.readers.road_columns import ROAD_MEANINGS
-from ev_gym.scenarios.readers.roads import read_roads
-from ev_gym.scenarios.readers.sites import MAX_KW, MAX_PLUGS
-from ev_gym.scenarios.readers.slots import Calendar
-from ev_gym.scenarios.readers.stations import is_by_node, open_stations, read_sites
-from ev_gym.scenarios.readers.stations.by_node import stations_by_node
-from ev_gym.scenarios.readers.stations.meanings import CURVE, STATION_MEANINGS
-from ev_gym.scenarios.readers.tntp import read_tntp
-from ev_gym.scenarios.readers.units import KM_PER, KPH_PER, M_PER, MIN_PER
-from ev_gym.scenarios.readers.vehicles import TRICKLE_NOTE, find_vehicle
 from ev_gym.scenarios.settings import HEIGHT_KEYS, PRICE_KEYS, RECORDED_KEYS, TABLE_FILE_KEYS, Section
 from ev_gym.scenarios.terrain import MAX_SMOOTH_M, with_heights
 from ev_gym.world.network import Network

@@ -8,9 +8,9 @@ import numpy as np
 
 from ev_gym.errors import ScenarioError, whole
 from ev_gym.jit import Array
-from ev_gym.scenarios.geography import on_globe
-from ev_gym.scenarios.readers.files import counted
-from ev_gym.scenarios.readers.sites import Site, dearest, pool_plugs
+from ev_gym.readers.files import counted
+from ev_gym.readers.geography import on_globe
+from ev_gym.readers.sites import Site, dearest, pool_plugs
 from ev_gym.world.network import Network
 from ev_gym.world.vehicle import Station
 

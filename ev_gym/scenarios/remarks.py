@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ev_gym.scenarios.readers.files import counted, quote
+from ev_gym.readers.files import counted, quote
 from ev_gym.world.network import Network
 from ev_gym.world.vehicle import Station
 

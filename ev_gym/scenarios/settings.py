@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ev_gym.errors import ScenarioError, one_of, suggest
+from ev_gym.readers.files import Reading, blame, quote, read_text
+from ev_gym.readers.meaning import Meaning, checked_names
 from ev_gym.scenarios.fields import field_names
-from ev_gym.scenarios.readers.files import Reading, blame, quote, read_text
-from ev_gym.scenarios.readers.meaning import Meaning, checked_names
 from ev_gym.scenarios.trips import Trips
 from ev_gym.sensing.crowd import Sensing
 from ev_gym.world.prices import Cost

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ev_gym.errors import ScenarioError
+from ev_gym.readers.files import beside, toml_value
 from ev_gym.scenarios.parts import TABLE_SUFFIXES
 from ev_gym.scenarios.presets import PRESETS
-from ev_gym.scenarios.readers.files import beside, toml_value
 from ev_gym.scenarios.settings import FORMAT, PRICE_KEYS
 from ev_gym.scenarios.trips import Trips
 from ev_gym.sensing.crowd import Sensing

@@ -8,8 +8,8 @@ import numpy as np
 
 from ev_gym.errors import ScenarioError
 from ev_gym.jit import Array
-from ev_gym.scenarios.readers.files import counted, quote
-from ev_gym.scenarios.readers.heights import Heights
+from ev_gym.readers.files import counted, quote
+from ev_gym.readers.heights import Heights
 from ev_gym.world.network import Network
 
 STEEP = 0.15

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ev_gym._runtime.threads import in_shares
 from ev_gym.jit import Array, flag, inlined, inlined_view, no_alloc_kernel, record, signed, unsigned
-from ev_gym.threads import in_shares
 from ev_gym.world.layout import World
 from ev_gym.world.paths import EVERYWHERE, Paths, new_paths, seed, seed_destination, spread, toward
 from ev_gym.world.rules import TOLERANCE_KWH, battery_after, may_enter

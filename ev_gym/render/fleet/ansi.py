@@ -2,10 +2,10 @@
 
 from ev_gym.episode.trip import ENDINGS
 from ev_gym.jit import Array
+from ev_gym.readers.files import counted
 from ev_gym.render.fleet.journey import FleetJourney
 from ev_gym.render.fleet.stations import BROKEN, FREE, HELD, OF_FLEET, OF_OTHER
 from ev_gym.render.itinerary import clock
-from ev_gym.scenarios.readers.files import counted
 from ev_gym.text import plain
 
 _SIGNS = {OF_FLEET: "E", OF_OTHER: "o", HELD: "h", FREE: ".", BROKEN: "x"}

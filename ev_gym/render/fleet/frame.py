@@ -3,6 +3,7 @@
 import numpy as np
 
 from ev_gym.jit import Array
+from ev_gym.readers.files import counted
 from ev_gym.render.canvas import Canvas, printable, write
 from ev_gym.render.features import Features
 from ev_gym.render.fleet.journey import FleetJourney
@@ -14,7 +15,6 @@ from ev_gym.render.itinerary import clock
 from ev_gym.render.key import WIDTH
 from ev_gym.render.palette import MUTED
 from ev_gym.render.positions import is_schematic
-from ev_gym.scenarios.readers.files import counted
 from ev_gym.scenarios.scenario import Scenario
 
 _HEADER = 80

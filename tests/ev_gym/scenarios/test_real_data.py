@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ev_gym import SimulatedTraffic, load_scenario, read_stations, read_vehicles
-from ev_gym.scenarios.readers.table import read_table
+from ev_gym.readers.table import read_table
 from tests.ev_gym.scenarios.samples import said
 from tests.shared import CASES, DATA, needs_shared
 
