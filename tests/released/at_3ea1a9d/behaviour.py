@@ -4,6 +4,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
 
 import baselines
 import ev_gym
@@ -11,6 +14,7 @@ import training
 from tests.released.at_3ea1a9d.driving import careless, drive, is_pettingzoo, plain, reset
 from tests.released.at_3ea1a9d.worlds import KEYS, make, scenario, time_and_distance
 from tests.released.probes import _layout, _weighed
+from training.agents.agent import load_agent
 
 FILES = Path(__file__).parent / "files"
 LONE = ("oracle", "lookahead", "forecast", "backtracking", "best-row", "greedy", "random")
@@ -136,6 +140,13 @@ def policies(name, labels, episodes=5, **keywords):
     return results(baselines.evaluate(scenario(name), labels, episodes, seed=1, **{"days": 3} | keywords))
 
 
+def many_trips(name, labels, episodes, **keywords):
+    """Each policy's outcomes, weighed into one number a field, over enough trips to meet the rarer choices."""
+    factories = {label: training.policy_factory(label) for label in labels}
+    outcomes = baselines.evaluate(scenario(name), factories, episodes, seed=2, days=6, **keywords).outcomes
+    return {label: [_weighed(own[field]) for field in own.dtype.names] for label, own in outcomes.items()}
+
+
 def summary(name, episodes=6, **keywords):
     return statistics(baselines.evaluate(scenario(name), ["backtracking", "greedy"], episodes, days=3, **keywords))
 
@@ -144,6 +155,18 @@ def agent(spec, name, episodes=4, **keywords):
     """The trips of a shipped agent, or of one in a file."""
     path = str(FILES / spec) if "." in spec else spec
     return policies(name, {"agent": training.policy_factory(path)}, episodes, **keywords)
+
+
+def scores(file):
+    """What a saved network gives for the allowed actions, and as the value. Its choices alone would hide much."""
+    name, settings = AGENT_FILES[file]
+    network = ALGORITHMS[file].load(FILES / file).policy.network if file in ALGORITHMS else load_agent(FILES / file)
+    fleet = {"vehicles": settings["vehicles"]} if "vehicles" in settings else {}
+    envs = make("vector", name, observation=network.observation, days=3, **fleet)
+    obs, _ = drive(envs, baselines.make_policy("greedy", envs), reset(envs, 1), 6 if fleet else 1)
+    with torch.no_grad():
+        action_scores, values = network({key: torch.as_tensor(part) for key, part in obs.items()})
+    return plain([*action_scores.numpy()[obs["action_mask"] > 0], *values.numpy()])
 
 
 def finished_fleet(name, policy_name, vehicles):
@@ -205,6 +228,12 @@ AGENT_FILES = {
     "navigator_policy.zip": ("hamlets", {}),
     "wary_ppo_policy.zip": ("hamlet", {}),
     "fleet_dqn_policy.zip": ("hamlet", {"episodes": 1, "vehicles": 5}),
+}
+ALGORITHMS = {
+    "graph_policy.zip": MaskablePPO,
+    "navigator_policy.zip": MaskablePPO,
+    "wary_ppo_policy.zip": PPO,
+    "fleet_dqn_policy.zip": DQN,
 }
 
 BEHAVIOUR = {}
@@ -286,6 +315,15 @@ add("policies fleet holiday", policies, "holiday", FLEET, 1, vehicles=8)
 add("policies fleet hamlet", policies, "hamlet", FLEET, 2, vehicles=5)
 add("policies fleet town", policies, "town", ["backtracking", "intentions", "hindsight"], 1, vehicles=6)
 add("policies fleet unannounced", policies, "holiday", ["forecast", "best-row"], 1, vehicles=5, announce=False)
+add("many trips roadtrip", many_trips, "roadtrip", [*LONE[:-1], "pretrained-roadtrip"], 60)
+add("many trips hamlet", many_trips, "hamlet", LONE[:-1], 100)
+add("many trips corridor", many_trips, "corridor", [*QUICK, "navigator"], 40, trips={"arrive_percent": 15})
+add("many trips fleet holiday", many_trips, "holiday", ["intentions", "pretrained-fleet"], 1, vehicles=40)
+add("many trips fleet roadtrip", many_trips, "roadtrip", ["lookahead", "intentions", "hindsight"], 1, vehicles=12)
+for each in LARGE:
+    add(f"many trips {each}", many_trips, each, ["oracle", "best-row", "greedy"], 30)
+for each in ("town", "roadtrip", "many nodes, hills", "many stations"):
+    add_episodes("vector", each, "wide", observation=CHOICES, num_envs=24, threads=2, steps=12)
 add("summary hamlet", summary, "hamlet")
 add("summary small cities", summary, "small cities")
 add("summary fleet", summary, "hamlet", 3, vehicles=4)

@@ -77,20 +77,20 @@ def scenario(name):
     return BUILT[name]() if name in BUILT else name
 
 
-def make(kind, name, **keywords):
+def make(kind, name, *, num_envs=3, **keywords):
     """Return an environment on `name`, which is an id, such as "Fleet", or a scenario's name.
 
-    `kind` is "single", "vector", "vec", "regret vec" or "pettingzoo". Those with several trips have three.
+    `kind` is "single", "vector", "vec", "regret vec" or "pettingzoo".
     """
     if kind == "pettingzoo":
         return ev_gym.fleet_env(scenario(name), **keywords)
     if kind in ("vec", "regret vec"):
-        return (EVVecEnv if kind == "vec" else RegretVecEnv)(scenario(name), 3, **keywords)
+        return (EVVecEnv if kind == "vec" else RegretVecEnv)(scenario(name), num_envs, **keywords)
     if name.islower():
         keywords["scenario"] = scenario(name)
         name = "Fleet" if "vehicles" in keywords else "Custom"
     if kind == "vector":
-        return gym.make_vec(f"EVGym/{name}-v0", 3, **keywords)
+        return gym.make_vec(f"EVGym/{name}-v0", num_envs, **keywords)
     return gym.make(f"EVGym/{name}-v0", **keywords)
 
 
