@@ -9,7 +9,9 @@ import pickle
 
 import baselines
 import ev_gym
+import training
 from tests.released.at_3ea1a9d.behaviour import (
+    AGENT_FILES,
     ANNOUNCED,
     CHOICES,
     FILES,
@@ -31,11 +33,24 @@ def frozen():
     return pickle.loads(lzma.decompress(PATH.read_bytes()))
 
 
+class Steady(baselines.Planner):
+    """A user's planner with a memory, of which each EV of a fleet and each of many maps gets its own."""
+
+    calls = 0
+
+    def act(self, obs, indices):
+        self.calls += 1
+        return self.plan(obs, indices, self.window_min(obs, indices)[:, :, -self.calls :].mean(axis=2))
+
+
 def under_way(kind, name, policy=None, *, wrapper=None, **keywords):
     """Return an environment in mid-episode, its policy if it has one, and its latest observation."""
     env = make(kind, name, **{"days": 3, "observation": "compact"} | keywords)
     env = wrapper(env) if wrapper else env
-    driver = baselines.make_policy(policy or "greedy", env, 0)
+    if policy in AGENT_FILES:
+        driver = training.make_policy(str(FILES / policy), env)
+    else:
+        driver = baselines.make_policy(policy or "greedy", env, 0)
     obs, _ = drive(env, driver, reset(env, 3), 2 * keywords.get("vehicles", 1))
     return env, driver if policy else None, obs
 
@@ -138,6 +153,11 @@ for each in FLEET:
     add_envs("single", "hamlet", f"fleet {each}", policy=each, vehicles=3)
 for each in ("intentions", "hindsight"):
     add_envs("vector,pettingzoo", "hamlet", f"fleet {each}", policy=each, vehicles=3)
+add_envs("single,vector", "hamlet", "fleet, a policy for each EV", policy=Steady, vehicles=3)
+add_envs("vector", "hamlets", "a policy for each map", policy=Steady)
+for file in ("scorer", "graph", "navigator", "wary-navigator"):
+    add_envs("single", "hamlet", f"{file} agent", policy=f"{file}.safetensors", observation="full")
+add_envs("single", "hamlet", "fleet agent", policy="fleet-scorer.safetensors", vehicles=3)
 
 for each in ("roadtrip", "cities", "hamlet", "hamlets", "small cities"):
     add(f"scenario {each}", use_scenario, lambda name: ev_gym.load_scenario(scenario(name)), each)
