@@ -11,25 +11,43 @@ from ev_gym.interface.driver import Array
 
 
 class Backtracking(Planner):
-    """Takes the newest completed slot to last, finds the best trip on it depth-first, and plans again at each node."""
+    """The paper's planner. At each node it assumes that the newest slot's times will last, and searches depth-first.
+
+    Args:
+        env: A single, vector or Stable-Baselines3 environment, however it is wrapped.
+        seed: Unused, as it draws nothing.
+        budget: The most labels to expand for one plan. Past that it warns, and label setting finishes the plan.
+
+    Attributes:
+        expanded: How many labels all its searches so far have expanded.
+    """
 
     def __init__(self, env: Any, seed: int | None = None, budget: int = BUDGET) -> None:
         super().__init__(env)
         self.budget = budget
         self.expanded = 0
-        """The nodes that all its searches so far have expanded."""
 
     def act(self, obs: Batch, indices: Array) -> Array:
-        problems, times = self.problems(obs, indices), self.newest_min(obs, indices)[:, :, None]
+        """Take the first action of each trip's best plan on the newest completed slot.
+
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
+
+        Returns:
+            An action for each trip.
+        """
+        problems = self.problems(obs, indices)
+        times = self.newest_min(obs, indices)[:, :, None]
         actions = self.solve(DEPTH_FIRST, obs, problems, times, self.budget)
         self.expanded += int(problems["expanded"].sum())
-        spent = problems["status"] == OUT_OF_BUDGET
-        if spent.any():
+        over_budget = problems["status"] == OUT_OF_BUDGET
+        if over_budget.any():
             warnings.warn(
                 f"Backtracking hit its budget of {self.budget:,} nodes. Label setting finished the plan, "
                 "on the same beliefs.",
                 stacklevel=3,
             )
-            problems["status"][spent] = UNSOLVED
+            problems["status"][over_budget] = UNSOLVED
             actions = self.solve(LABEL_SETTING, obs, problems, times)
         return actions

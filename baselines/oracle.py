@@ -21,16 +21,13 @@ _METHODS = {"oracle": LABEL_SETTING, "backtracking": DEPTH_FIRST, "greedy": GREE
 
 @fixed_types
 @no_alloc_kernel
-def _pose_on_their_days(entries: DayIndex, trips: Array, start_min: float, problems: Array, allowed: Array) -> bool:
-    """False if a trip's day is not loaded."""
+def _pose_on_their_days(entries: DayIndex, trips: Array, start_min: float, problems: Array, allowed: Array) -> None:
+    """Write each trip as a PROBLEM on its own cached day's true minutes, and allow every first action."""
     pose(trips, start_min, problems)
     for at, trip in enumerate(trips):
         problems[at].times = entry_of(entries, trip.day)
-        if problems[at].times < 0:
-            return False
         for action in range(allowed.shape[1]):
             allowed[at, action] = 1  # the search applies the mask by itself
-    return True
 
 
 def solve_truth(
@@ -41,8 +38,21 @@ def solve_truth(
     kept: KeptBounds = NONE_KEPT,
     indices: Array | None = None,
 ) -> Array:
-    """The solved PROBLEM of each TRIP record, from where it stands. `indices` are their places among the `kept`."""
-    driver, problems = truth.driver, np.zeros(len(trips), PROBLEM)
+    """Plan the rest of some trips on the true traffic.
+
+    Args:
+        truth: The view of their environment.
+        trips: TRIP records.
+        method: The search, as for `solve`.
+        budget: The most labels that backtracking expands for one plan.
+        kept: The bounds from these trips' last searches.
+        indices: The trips' rows in `kept`.
+
+    Returns:
+        A solved PROBLEM record for each trip.
+    """
+    driver = truth.driver
+    problems = np.zeros(len(trips), PROBLEM)
     if driver.has_many_maps:
         for own, rows in truth.by_map(trips):
             problems[rows] = solve_truth(own, trips[rows], method, budget)
@@ -51,14 +61,11 @@ def solve_truth(
         problems["trip"] = indices
         kept.use_for(indices, trips["day"], trips["destination"])
     days = truth.days
-    start_min, allowed = driver.world.start_min, np.empty((len(trips), driver.action_count), np.int8)
     with driver.lock:
-        if _pose_on_their_days(days.entries, trips, start_min, problems, allowed):
-            solve(driver, method, days.minutes, allowed, problems, budget, kept=kept)
-        else:
-            for own_trips, own_problems, own_allowed in truth.loaded(trips, problems, allowed):
-                _pose_on_their_days(days.entries, own_trips, start_min, own_problems, own_allowed)
-                solve(driver, method, days.minutes, own_allowed, own_problems, budget, kept=kept)
+        for cached_trips, their_problems in truth.loaded(trips, problems):
+            allowed = np.empty((len(cached_trips), driver.action_count), np.int8)
+            _pose_on_their_days(days.entries, cached_trips, driver.world.start_min, their_problems, allowed)
+            solve(driver, method, days.minutes, allowed, their_problems, budget, kept=kept)
     if truth.limits_steps and (problems["steps"] > trips["max_steps"]).any():
         warnings.warn(
             "The plan takes more steps than the scenario's max_steps allows, so driving it fails. Raise max_steps.",
@@ -68,16 +75,34 @@ def solve_truth(
 
 
 def optimal_minutes(env: Any) -> Array:
-    """The least cost to go for every trip of a vector env, in minutes: 0 once arrived, infinite once stranded."""
+    """Find the least cost to go of every trip in an environment, on the true traffic.
+
+    Args:
+        env: A single, vector or Stable-Baselines3 environment, however it is wrapped.
+
+    Returns:
+        The minutes for each trip, which are 0 once it has arrived and infinite once it is stranded.
+    """
     truths = map(Truth, batches_of(env))
     return np.concatenate([solve_truth(truth, truth.driver.trips)["cost_min"] for truth in truths])
 
 
 def optimal_plan(env: Any, method: str = "oracle", *, budget: int = BUDGET, index: int = 0) -> Plan:
-    """The best way on from the current state, on the true traffic, without stepping `env`.
+    """Find the best plan from the current state, on the true traffic, without stepping the environment.
 
-    `"backtracking"` finds the same cost, or raises `SearchBudgetError` after expanding `budget` nodes.
-    `"greedy"` gives an upper bound. `index` picks one trip of a vector environment.
+    Args:
+        env: A single, vector or Stable-Baselines3 environment, however it is wrapped.
+        method: "oracle"; "backtracking", which finds the same cost; or "greedy", which gives an upper bound.
+        budget: The most labels that backtracking expands.
+        index: Which of a vector environment's trips.
+
+    Returns:
+        The plan.
+
+    Raises:
+        NoRouteError: If the EV is stranded.
+        SearchBudgetError: If backtracking runs out of its budget.
+        ScenarioError: If the method is unknown.
     """
     search = _METHODS[method if method in _METHODS else one_of("method", method, _METHODS)]
     batch, trips = trip_at(env, index)
@@ -92,14 +117,31 @@ def optimal_plan(env: Any, method: str = "oracle", *, budget: int = BUDGET, inde
 
 
 def optimal_front(env: Any, *, index: int = 0) -> list[Plan]:
-    """Every way on that no other beats in both time and money, quickest first, on the true traffic."""
+    """Find every plan from the current state that no other beats in both time and money, on the true traffic.
+
+    Args:
+        env: A single, vector or Stable-Baselines3 environment, however it is wrapped.
+        index: Which of a vector environment's trips.
+
+    Returns:
+        The plans, from the quickest to the cheapest.
+
+    Raises:
+        ScenarioError: If prices vary, and the scenario has no `money_per_hour` and so no wait action.
+        NoRouteError: If no plan arrives before the trip's deadline.
+    """
     batch, trips = trip_at(env, index)
     truth = Truth(batch)
     return front_on(truth.driver, truth.minutes(trips["day"].item()), trips)
 
 
 class Oracle(Policy):
-    """Knows the future, and so drives the optimum. It reads its environment, not the observation."""
+    """The policy that drives the optimum. It reads the true future from its environment, and not the observation.
+
+    Args:
+        env: A single, vector or Stable-Baselines3 environment, however it is wrapped.
+        seed: Unused, as it draws nothing.
+    """
 
     reads_units = True
     _least_observation = ("vehicle",)
@@ -111,5 +153,14 @@ class Oracle(Policy):
         self._kept = new_kept_bounds(self.driver, self._truth.count)
 
     def act(self, obs: Batch, indices: Array) -> Array:
+        """Take the first action of each trip's optimal plan.
+
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
+
+        Returns:
+            An action for each trip.
+        """
         problems = solve_truth(self._truth, self.own_trips(obs, indices), kept=self._kept, indices=indices)
         return problems["opening"][:, 0].astype(np.int64)

@@ -1,4 +1,4 @@
-"""What planners share: reading a belief from the observation, and searching on it."""
+"""The base class of the planners, which read a belief from the observation and search on it."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ _FLOAT32_SLACK = 1 + 2.0**-23
 
 
 class Sights(NamedTuple):
-    """Each is (trips, stations), and zero for a station that was not seen."""
+    """What EVs have seen of the stations on site. Each array is (trips, stations), and zero where unseen."""
 
     is_seen: Array
     is_here: Array
@@ -24,56 +24,115 @@ class Sights(NamedTuple):
 
 
 def first_actions(problems: Array, allowed: Array) -> Array:
-    """That of each plan, or the first that is `allowed` where there is none."""
+    """Return the first action of each solved PROBLEM's plan, or the first `allowed` action where it has no plan."""
     planned = (problems["status"] == SOLVED) & (problems["steps"] > 0)
     return np.where(planned, problems["opening"][:, 0], allowed.argmax(axis=1))
 
 
 class Planner(Policy):
-    """Plans from the observation alone. Where that lacks a key, it asks its environment for just what that would show.
+    """A policy that plans on what the observation shows. It asks its environment for any key that is missing.
 
     A subclass's `act` forms a belief from `newest_min` or `window_min`, and returns `plan(obs, indices, belief)`.
+
+    Args:
+        env: A single, vector or Stable-Baselines3 environment, however it is wrapped.
+        seed: For a subclass that draws random numbers.
     """
 
     reads_units = per_map = True
     _least_observation: tuple[str, ...] = ("action_mask", "vehicle", *PLACES, "newest")
 
     def newest_min(self, obs: Batch, indices: Array) -> Array:
-        """The newest completed slot, (trips, rows), in minutes, with any waits that were seen on site.
+        """Read the newest completed slot, with any waits that were seen on site.
 
-        Rows are the roads, then the stations.
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
+
+        Returns:
+            The minutes, (trips, rows). The rows are the roads, and then the stations.
         """
         hours = obs["matrix"][:, :, -1] if "matrix" in obs else self.with_keys(obs, indices, "newest")["newest"]
-        minutes, world = np.multiply(hours, 60.0, dtype=np.float64), self.driver.world
+        minutes = np.multiply(hours, 60.0, dtype=np.float64)
+        world = self.driver.world
         if world.on_site and minutes.shape == (len(indices), len(world.worst_min)):
-            waits_min, seen = minutes[:, world.roads :], self.sights(obs, indices)
+            seen = self.sights(obs, indices)
+            waits_min = minutes[:, world.roads :]
             waits_min[:] = believed_wait(waits_min, seen.wait_min, seen.ago_min, seen.is_here)
         return minutes
 
     def sights(self, obs: Batch, indices: Array) -> Sights:
-        """What each EV has seen of each station. Without `on_site`, that is nothing."""
+        """Read what each EV has seen of each station.
+
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
+
+        Returns:
+            The sights, which are all zero without `on_site`.
+
+        Raises:
+            ScenarioError: If the sizes are not those of this planner's map.
+        """
         shape = (len(indices), len(self.driver.world.stations), len(ON_SITE_FEATURES))
         table = self.with_keys(obs, indices, "on_site")["on_site"] if self.driver.world.on_site else np.zeros(shape)
-        if (table := table[:, : shape[1]]).shape != shape:
+        table = table[:, : shape[1]]
+        if table.shape != shape:
             raise self._foreign()
         seen = dict(zip(ON_SITE_FEATURES, np.moveaxis(table.astype(np.float64), 2, 0), strict=True))
         return Sights(seen["seen"] > 0, seen["here"] > 0, 60 * seen["ago_h"], 60 * seen["wait_h"])
 
     def window_min(self, obs: Batch, indices: Array) -> Array:
-        """The completed matrix, (trips, rows, WINDOW), in minutes, oldest slot first."""
+        """Read the completed matrix.
+
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
+
+        Returns:
+            The minutes, (trips, rows, WINDOW), oldest slot first.
+        """
         return np.multiply(self.with_keys(obs, indices, "matrix")["matrix"], 60.0, dtype=np.float64)
 
     def plan(self, obs: Batch, indices: Array, minutes: Array) -> Array:
-        """The first action of each trip's exact plan on `minutes`: (trips, rows), or (trips, rows, slots) from now."""
-        problems, times = self.problems(obs, indices), np.array(minutes, np.float64)
-        into_slot_min = (problems["clock_min"] - self.driver.world.start_min + 5e-4) % SLOT_MIN - 5e-4  # float32
+        """Plan each trip exactly on a belief, among the actions that the mask allows.
+
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
+            minutes: The believed times, (trips, rows), or (trips, rows, slots) from the current slot on.
+
+        Returns:
+            The first action of each plan.
+
+        Raises:
+            ScenarioError: If the sizes are not those of this planner's map, or `minutes` holds NaN.
+        """
+        problems = self.problems(obs, indices)
+        times = np.array(minutes, np.float64)
+        into_slot_min = (problems["clock_min"] - self.driver.world.start_min + 5e-4) % SLOT_MIN - 5e-4  # float32 rounds
         problems["start_min"] = problems["clock_min"] - into_slot_min
         return self.solve(LABEL_SETTING, obs, problems, times[:, :, None] if times.ndim == 2 else times)
 
     def problems(self, obs: Batch, indices: Array) -> Array:
-        """Each trip's PROBLEM. The battery is read generously, as float32 rounded it; the mask keeps that safe."""
-        obs, world = self.with_keys(obs, indices, "vehicle", *PLACES), self.driver.world
-        problems, vehicle = np.zeros(len(indices), PROBLEM), np.asarray(obs["vehicle"], np.float64)
+        """State each trip as a problem for `solve`.
+
+        The battery is rounded up, as float32 may have rounded it down. The mask keeps that safe.
+
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
+
+        Returns:
+            A PROBLEM record for each trip.
+
+        Raises:
+            ScenarioError: If the sizes are not those of this planner's map.
+        """
+        world = self.driver.world
+        obs = self.with_keys(obs, indices, "vehicle", *PLACES)
+        vehicle = np.asarray(obs["vehicle"], np.float64)
+        problems = np.zeros(len(indices), PROBLEM)
         for field, key in zip(("node", "destination", "last_stop"), PLACES, strict=True):
             if obs[key].size != len(indices):
                 raise self._foreign()
@@ -85,27 +144,55 @@ class Planner(Policy):
         if world.has_waits:  # a wait ends on a whole minute, and rounding must not put that before the new price
             whole_min = problems["clock_min"].round()
             np.copyto(problems["clock_min"], whole_min, where=np.abs(problems["clock_min"] - whole_min) < 1e-4)
-        problems["times"], problems["cache_place"] = np.arange(len(indices)), self.driver.cache_places(indices)
+        problems["times"] = np.arange(len(indices))
+        problems["cache_place"] = self.driver.cache_places(indices)
         problems["trip"] = indices
         return problems
 
     def solve(
         self, method: int, obs: Batch, problems: Array, times: Array, budget: int = BUDGET, sharing: Sharing = ALONE
     ) -> Array:
-        """Solve `problems` on the believed `times`, (trips, rows, slots), and return the first actions."""
+        """Run a search on believed times, and write the answers into `problems`.
+
+        Args:
+            method: LABEL_SETTING, DEPTH_FIRST or GREEDY_STEP, of `baselines.search.solver`.
+            obs: A batched observation.
+            problems: The result of the method `problems`.
+            times: The believed minutes, (trips, rows, slots). Zeros in it are raised a little.
+            budget: The most labels that DEPTH_FIRST expands for one plan.
+            sharing: A fleet's other cars.
+
+        Returns:
+            The first action of each plan.
+
+        Raises:
+            ScenarioError: If the sizes are not those of this planner's map, or `times` holds NaN.
+        """
         allowed = self.allowed(obs, problems, times)
         solve(self.driver, method, np.maximum(times, LEAST_ROAD_MIN, out=times), allowed, problems, budget, sharing)
         return first_actions(problems, allowed)
 
     def _masks(self, obs: Batch, indices: Array) -> Array:
-        """The masks, once they are found fit for a kernel."""
+        """Return the trips' masks as int8, after checking their shape, as a kernel checks no bounds."""
         allowed = np.array(self.with_keys(obs, indices, "action_mask")["action_mask"], np.int8)
         if allowed.shape != (len(indices), self.driver.action_count):
             raise self._foreign()
         return allowed
 
     def allowed(self, obs: Batch, problems: Array, times: Array) -> Array:
-        """The masks, once they and the believed `times` are found fit for a kernel."""
+        """Check that a belief is safe to hand to a kernel, and read the masks.
+
+        Args:
+            obs: A batched observation.
+            problems: The result of the method `problems`.
+            times: The believed minutes, (trips, rows, slots).
+
+        Returns:
+            The masks, (trips, actions), as int8.
+
+        Raises:
+            ScenarioError: If the sizes are not those of this planner's map, or `times` holds NaN.
+        """
         allowed = self._masks(obs, problems["trip"])
         if times.shape[:-1] != (len(problems), len(self.driver.world.worst_min)):
             raise self._foreign()
@@ -114,6 +201,7 @@ class Planner(Policy):
         return allowed
 
     def _foreign(self) -> ScenarioError:
+        """Return the error to raise for an observation or a belief that has the sizes of another map."""
         return ScenarioError(
             f"This observation, or the belief formed from it, does not have the sizes of {self.driver.name!r}, "
             "which the policy was made for."

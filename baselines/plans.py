@@ -11,21 +11,30 @@ from baselines.search.core import PROBLEM, SOLVED
 from baselines.search.solver import LABEL_SETTING, last_route, solve
 from ev_gym import NoRouteError, ScenarioError
 from ev_gym.interface.driver import SLOT_MIN, Array, Driver, trip_at
-from ev_gym.interface.kernels import ARRIVED, STRANDED, no_alloc_kernel, slot_at
+from ev_gym.interface.kernels import ARRIVED, STRANDED, is_drive, link_index, no_alloc_kernel, slot_at
 
 _MOST_MIN = 1e9
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The rest of a trip."""
+    """A plan for the rest of a trip.
+
+    Attributes:
+        actions: The actions to take, in order.
+        nodes: The ids of the nodes passed, from the current one to the destination. A stop does not repeat its node.
+        total_min: The time that the plan takes.
+        expanded: How many labels the search expanded.
+        money: The money that it pays.
+        cost_min: `total_min`, plus what the money is worth.
+    """
 
     actions: list[int]
-    nodes: list[str]  # those passed, from the current one to the destination; a stop does not repeat its node
+    nodes: list[str]
     total_min: float
-    expanded: int  # the nodes that the search expanded
+    expanded: int
     money: float = 0.0
-    cost_min: float = math.nan  # `total_min`, and what the money is worth
+    cost_min: float = math.nan
 
     def __post_init__(self) -> None:
         if math.isnan(self.cost_min):
@@ -34,10 +43,12 @@ class Plan:
 
 @no_alloc_kernel
 def pose(trips: Array, start_min: float, problems: Array) -> None:
-    """State each trip's PROBLEM, for a matrix whose first slot begins at `start_min`."""
+    """Write the rest of each TRIP record as a PROBLEM, for a time matrix whose first slot begins at `start_min`."""
     for at, trip in enumerate(trips):
         problem = problems[at]
-        problem.start_min, problem.clock_min, problem.battery_kwh = start_min, trip.clock_min, trip.battery_kwh
+        problem.start_min = start_min
+        problem.clock_min = trip.clock_min
+        problem.battery_kwh = trip.battery_kwh
         problem.node, problem.destination, problem.last_stop = trip.node, trip.destination, trip.last_stop
         problem.cache_place = trip.cache_place
         if trip.ending == ARRIVED or trip.ending == STRANDED:
@@ -46,24 +57,25 @@ def pose(trips: Array, start_min: float, problems: Array) -> None:
 
 
 def plan_of(driver: Driver, problems: Array, actions: list[int] | None = None) -> Plan:
-    """The answer to one problem. By default its `actions` are the last that `solve` found: keep the lock."""
-    total_min, node = problems["total_min"].item(), problems["node"].item()
+    """Turn one solved PROBLEM into a `Plan`. Without `actions`, it reads the last `solve`'s, so hold the lock."""
+    total_min = problems["total_min"].item()
     if total_min == np.inf:
         raise NoRouteError("The EV is stranded: no route is left.")
     world, network = driver.world, driver.network
     actions = last_route(driver, problems["steps"].item()) if actions is None else actions
+    node = problems["node"].item()
     nodes = [network.node_ids[node]]
-    first_link, heads = world.nodes["first"], network.head
     for action in actions:
-        if action < world.degree:
-            node = heads.item(first_link.item(node) + action)
+        if is_drive(world, action):
+            node = network.head.item(link_index(world, node, action))
             nodes.append(network.node_ids[node])
     return Plan(
         actions, nodes, total_min, problems["expanded"].item(), problems["money"].item(), problems["cost_min"].item()
     )
 
 
-def _belief(minutes: ArrayLike, rows: int) -> Array:
+def _checked_belief(minutes: ArrayLike, rows: int) -> Array:
+    """Return a user's `minutes` as a float matrix, (rows, slots), or raise ScenarioError."""
     try:
         matrix = np.array(np.ma.filled(np.ma.asarray(minutes, np.float64), np.nan), order="C")
     except (TypeError, ValueError) as error:
@@ -74,7 +86,8 @@ def _belief(minutes: ArrayLike, rows: int) -> Array:
             f"not {matrix.shape}."
         )
     matrix = matrix.reshape(rows, -1)
-    if (bad := ~((matrix >= 0) & (matrix <= _MOST_MIN))).any():
+    bad = ~((matrix >= 0) & (matrix <= _MOST_MIN))
+    if bad.any():
         row, slot = np.argwhere(bad)[0]
         raise ScenarioError(
             f"minutes holds {matrix[row, slot]:g} in row {row}, but must run from 0 to {_MOST_MIN:g}. "
@@ -84,14 +97,28 @@ def _belief(minutes: ArrayLike, rows: int) -> Array:
 
 
 def plan_on(env: Any, minutes: ArrayLike, *, index: int = 0) -> Plan:
-    """The best way on from the current state, if roads and queues took these `minutes`. It sees no true traffic.
+    """Find the best plan from the current state, if roads and queues took the times that you give.
 
-    `minutes` is (rows,), or (rows, slots) from the current slot on; its last column holds. The observation's matrix is
-    in hours, so multiply that by 60. `index` picks one trip of a vector environment.
+    It sees no true traffic, so a policy may call it.
+
+    Args:
+        env: A single, vector or Stable-Baselines3 environment, however it is wrapped.
+        minutes: A time for each of `scenario.row_names`, as (rows,), or as (rows, slots) from the current slot on. The
+            last column holds. The observation's matrix is in hours, so multiply that by 60.
+        index: Which of a vector environment's trips.
+
+    Returns:
+        The plan of least cost on those times.
+
+    Raises:
+        ScenarioError: If `minutes` has another shape, or holds NaN or a negative number.
+        NoRouteError: If the EV is stranded.
     """
     batch, trips = trip_at(env, index)
-    driver, problems = Driver(batch), np.zeros(1, PROBLEM)
-    world, matrix = driver.world, _belief(minutes, len(driver.world.worst_min))
+    driver = Driver(batch)
+    world = driver.world
+    matrix = _checked_belief(minutes, len(world.worst_min))
+    problems = np.zeros(1, PROBLEM)
     slot = slot_at(world.start_min, trips["clock_min"].item(), 2**62)
     pose(trips, world.start_min + slot * SLOT_MIN, problems)
     with driver.lock:

@@ -6,14 +6,13 @@ from ev_gym.envs.vector import EVVectorEnv
 from ev_gym.episode.records import Action, State
 from ev_gym.errors import NoRouteError, ScenarioError
 from ev_gym.fleet.env import FleetEnv, Visit
-from ev_gym.fleet.extra import fleet_env
 from ev_gym.legacy import modules as _old_modules
+from ev_gym.observation.basic import VEHICLE_FEATURES
 from ev_gym.observation.choices import CHOICE_FEATURES
 from ev_gym.observation.outlook import ANNOUNCED_FEATURES
-from ev_gym.observation.vehicle import VEHICLE_FEATURES
 from ev_gym.readers.stations import read_stations
 from ev_gym.readers.vehicles import read_vehicles
-from ev_gym.registration import register, register_builtin
+from ev_gym.registration import fleet_env, register, register_builtin
 from ev_gym.scenarios.generator import random_scenario
 from ev_gym.scenarios.load import load_scenario
 from ev_gym.scenarios.maps import Maps

@@ -15,12 +15,13 @@ _EVS_AT_ONCE, _FLEETS_AT_ONCE = 240, 8  # few, so that a short run still has a b
 
 
 def split_fleets(scenario: Scenario, seeds: Sequence[int], vehicles: int) -> list[list[int]]:
+    """Split the seeds of an evaluation's fleets into batches that are small enough to run together."""
     size = min(max(_EVS_AT_ONCE // vehicles, 1), _FLEETS_AT_ONCE, days_at_once(scenario))
     return [list(seeds[first : first + size]) for first in range(0, len(seeds), size)]
 
 
 def fleet_rows(batch: TripBatch, seeds: Sequence[int]) -> Array:
-    """The TRIP_ROWs of a batch that has just been reset with `seeds`."""
+    """Return a TRIP_ROW for each EV of a batch that was just reset with `seeds`, with its optimum when alone."""
     rows = (
         trip_rows(FleetTruth(batch, at).trips, seed, alone_minutes(batch, index=at)) for at, seed in enumerate(seeds)
     )
@@ -28,7 +29,7 @@ def fleet_rows(batch: TripBatch, seeds: Sequence[int]) -> Array:
 
 
 def fleet_outcomes(batch: TripBatch) -> Array:
-    """Of a batch whose days are over."""
+    """Return each EV's outcome record, with its best reply and the others' added wait, once the days are over."""
     parts = []
     for index in range(len(batch.trips)):
         found = yardsticks(batch, index=index)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.fleet.tolls import true_tolls
+from baselines.fleet.blame import true_tolls
 from baselines.fleet.yardsticks import solve_among
 from baselines.policy import Batch, Policy
 from baselines.search.core import Sharing
@@ -24,72 +24,95 @@ _TOLL_WEIGHT = 0.5
 
 
 class _Search:
-    """Plans for the rest of a day, and the day that they make."""
+    """A local search over a fleet's plans for the rest of a day. It starts from each EV's best plan alone."""
 
     def __init__(self, now: FleetTruth) -> None:
         self.now, self.driver = now, now.truth.driver
         driving = np.flatnonzero(now.trips["ending"] == UNDER_WAY).tolist()
         self.order = sorted(driving, key=now.trips["clock_min"].item)
-        self.plans, alone = [np.zeros(0, np.int64)] * len(now.trips), Sharing(now.queues(None))
+        self.plans = [np.zeros(0, np.int64)] * len(now.trips)
+        alone = Sharing(now.queues(None))
         for vehicle in driving:
             self.plans[vehicle] = self._reply(vehicle, alone)
         self.day = now.played(self.plans)
         self.cost_min = self._cost_min(self.day)
 
     def _cost_min(self, day: FleetTruth) -> float:
+        """Return the total cost of all the EVs on a finished day."""
         return float(day.truth.costs_min(day.trips).sum())
 
     def _reply(self, vehicle: int, sharing: Sharing) -> Array:
+        """Return the actions of one EV's best plan, among these queues and tolls."""
         with self.driver.lock:
             problems = solve_among(self.now, self.now.trips[vehicle : vehicle + 1], sharing)
             return np.array(last_route(self.driver, problems["steps"].item()), np.int64)
 
-    def _change(self, vehicle: int, weights: Array, slack_min: float) -> None:
-        """Give one EV its best reply, with so much weight on each station's tolls, unless the fleet loses more than
-        `slack_min` by it."""
+    def _try_reply(self, vehicle: int, weights: Array, slack_min: float) -> None:
+        """Give one EV its best reply to the others, unless the fleet's total then rises by more than `slack_min`.
+
+        `weights` say how much each station's tolls count in that reply.
+        """
         queues = self.day.queues(vehicle)
         plan = self._reply(vehicle, Sharing(queues, true_tolls(self.driver.world, queues) * weights[:, None]))
         if not np.array_equal(plan, self.plans[vehicle]):
             plans = [*self.plans[:vehicle], plan, *self.plans[vehicle + 1 :]]
-            cost_min = self._cost_min(day := self.now.played(plans))
+            day = self.now.played(plans)
+            cost_min = self._cost_min(day)
             if cost_min < self.cost_min + slack_min:
                 self.plans, self.day, self.cost_min = plans, day, cost_min
 
     def best_plans(self, tries: int) -> list[Array]:
-        """Simulated annealing, in which each EV in turn proposes its best reply."""
-        best, random, stations = (self.cost_min, self.plans), np.random.default_rng(0), len(self.driver.world.stations)
-        first, then = _FIRST_ROUNDS * len(self.order), min(tries, _TRIES_PER_EV * len(self.order))
-        for turn in range(-first, then):
-            weights = _TOLL_WEIGHT * (np.ones(stations) if turn < 0 else random.exponential(size=stations))
-            heat_min = _SLACK * self.cost_min / len(self.plans) * (1 - turn / max(then, 1))
-            slack_min = np.inf if turn < 0 else heat_min * random.exponential()
-            self._change(self.order[turn % len(self.order)], weights, slack_min)
-            if self.cost_min < best[0]:
-                best = self.cost_min, self.plans
-        return best[1]
+        """Run simulated annealing, in which each EV in turn proposes its best reply, and return the best plans seen."""
+        best_min, best_plans = self.cost_min, self.plans
+        random = np.random.default_rng(0)
+        stations = len(self.driver.world.stations)
+        tries = min(tries, _TRIES_PER_EV * len(self.order))
+        for turn in range(-_FIRST_ROUNDS * len(self.order), tries):
+            vehicle = self.order[turn % len(self.order)]
+            if turn < 0:
+                self._try_reply(vehicle, np.full(stations, _TOLL_WEIGHT), slack_min=np.inf)
+            else:
+                weights = _TOLL_WEIGHT * random.exponential(size=stations)
+                temperature_min = _SLACK * self.cost_min / len(self.plans) * (1 - turn / tries)
+                self._try_reply(vehicle, weights, slack_min=temperature_min * random.exponential())
+            if self.cost_min < best_min:
+                best_min, best_plans = self.cost_min, self.plans
+        return best_plans
 
 
 class _Followed:
-    """The plans for the TRIPs `starts`, and how far each EV is known to have followed its own."""
+    """A fleet's plans from the TRIP records `starts`, and how many actions of its own each EV has been seen to take."""
 
     def __init__(self, starts: Array, plans: list[Array]) -> None:
-        self._starts, self._plans, self._taken = starts, plans, [0] * len(plans)
+        self._starts, self._plans = starts, plans
+        self._taken = [0] * len(plans)
 
     def holds(self, vehicle: int, trip: Any) -> bool:
+        """Return whether an EV is still on its plan, and that plan has an action left."""
         start, plan, known = self._starts[vehicle], self._plans[vehicle], self._taken[vehicle]
         taken = trip["steps"] - start["steps"]
         went_on = taken == known + 1 and trip["last_action"] == plan[known]
         return trip["number"] == start["number"] and taken < len(plan) and (taken == known or went_on)
 
     def next_action(self, vehicle: int, trip: Any) -> int:
+        """Note how far an EV has got, and return its plan's next action."""
         self._taken[vehicle] = trip["steps"] - self._starts[vehicle]["steps"]
         return self._plans[vehicle][self._taken[vehicle]]
 
 
 class Hindsight(Policy):
-    """Knows the day, and improves all the plans together. It gives the best known total, which need not be the least.
+    """A fleet's policy that knows the whole day, and improves all the EVs' plans together by local search.
 
-    It reads its environment, not the observation, and plans again if any EV has left its plan.
+    Its total is the best known, and need not be the least. It reads its environment, not the observation, and plans
+    again if any EV has left its plan.
+
+    Args:
+        env: A fleet environment.
+        seed: Unused, as its search always draws the same numbers.
+        tries: The most changes of one EV's plan to try for a day.
+
+    Raises:
+        ScenarioError: If the environment is not a fleet's.
     """
 
     reads_units = drives_fleet = True
@@ -101,11 +124,22 @@ class Hindsight(Policy):
             raise ScenarioError(
                 "hindsight drives a fleet, as in compare --vehicles or EVGym/Fleet-v0. For one EV, use oracle."
             )
-        self._env, self._tries = env, whole("tries", tries)
+        self._env = env
+        self._tries = whole("tries", tries)
         self._followed: dict[int, _Followed] = {}
 
     def act(self, obs: Batch, indices: Array) -> Array:
-        trips, actions = self.own_trips(obs, indices), np.zeros(len(indices), np.int64)
+        """Take the next action of the current EV's plan, in each fleet.
+
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
+
+        Returns:
+            An action for each trip.
+        """
+        trips = self.own_trips(obs, indices)
+        actions = np.zeros(len(indices), np.int64)
         vehicles = self.driver.whose_turns(indices)
         for row in np.flatnonzero(trips["ending"] == UNDER_WAY).tolist():
             index, vehicle = indices.item(row), vehicles.item(row)

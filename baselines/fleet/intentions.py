@@ -4,7 +4,7 @@ import numpy as np
 
 from baselines.forecast import Forecast
 from baselines.policy import Batch
-from baselines.search.core import ALONE, SOLVED, Place, Sharing, follow
+from baselines.search.core import ALONE, SOLVED, Position, Sharing, position_after, start_position
 from baselines.search.solver import LABEL_SETTING
 from ev_gym.interface.driver import ANNOUNCED_FEATURES, WINDOW, Array, no_stops
 from ev_gym.interface.kernels import (
@@ -17,6 +17,7 @@ from ev_gym.interface.kernels import (
     charge_minutes,
     expect_tolls,
     expect_waits,
+    is_charge,
     kernel,
     no_alloc_kernel,
     price_at,
@@ -29,10 +30,11 @@ _OTHERS = ANNOUNCED_FEATURES.index("others")
 
 
 @kernel
-def _expect(world: World, announced: Array, crowd_min: Array, times: Array) -> Array:
-    """Add what is announced to the forecast waits in `times`, and return the tolls."""
+def _add_announced_waits(world: World, announced: Array, crowd_min: Array, times: Array) -> Array:
+    """Blend the queues that the announced stops will make into the forecast `times`. Return the tolls for `Sharing`."""
     trips, _, slots = times.shape
-    tolls, waits_min, own_tolls = np.empty((trips, len(world.stations), slots)), np.empty(SPANS), np.empty(SPANS)
+    tolls = np.empty((trips, len(world.stations), slots))
+    waits_min, own_tolls = np.empty(SPANS), np.empty(SPANS)
     for trip, table in enumerate(announced):
         busy = busy_share(world, table)
         for station in range(len(world.stations)):
@@ -40,7 +42,8 @@ def _expect(world: World, announced: Array, crowd_min: Array, times: Array) -> A
             expect_tolls(table[station], busy, waits_min, own_tolls)
             row = times[trip, world.roads + station]
             for slot in range(slots):
-                forecast_min, told_min = max(row[slot], 0.0), value_in(waits_min, slot * SLOT_MIN)
+                forecast_min = max(row[slot], 0.0)
+                told_min = value_in(waits_min, slot * SLOT_MIN)
                 if table[station, _OTHERS] > 0.0:
                     row[slot] = _FORECAST_WEIGHT * forecast_min + _TOLD_WEIGHT * told_min
                 else:  # with no other drivers, the fleet's is the whole queue
@@ -51,29 +54,35 @@ def _expect(world: World, announced: Array, crowd_min: Array, times: Array) -> A
 
 @no_alloc_kernel
 def _list_stops(world: World, reaches: ReachCache, times: Array, alone: Sharing, problems: Array, stops: Array) -> None:
-    """The stops in each plan's opening, after its first action."""
+    """Write to `stops` those in each plan's opening, after its first action, with their arrivals counted from now."""
     for at, problem in enumerate(problems):
+        if problem.status != SOLVED:
+            continue
         reach = reach_to(world, reaches, problem.destination, problem.cache_place)
-        place, count = Place(problem.node, problem.clock_min, problem.battery_kwh, 0.0), 0
-        for step in range(min(problem.steps, len(problem.opening)) if problem.status == SOLVED else 0):
-            action, station = problem.opening[step], world.nodes[place.node].station
-            if world.has_waits and action == world.actions - 1:
-                later_min = place.clock_min + price_at(world, station, place.clock_min)[1]
-                place = Place(place.node, later_min, place.battery_kwh, 0.0)
+        position = start_position(problem)
+        count = 0
+        for step in range(min(problem.steps, len(problem.opening))):
+            action, before = problem.opening[step], position
+            station = world.nodes[before.node].station
+            if action == world.wait_action:
+                later_min = before.clock_min + price_at(world, station, before.clock_min)[1]
+                position = Position(before.node, later_min, before.battery_kwh, 0.0)
                 continue
-            before, place = place, follow(world, reach, times[at], alone, problem, place, action)
-            if place.battery_kwh < 0.0 or count == stops.shape[1]:
+            position = position_after(world, reach, times[at], alone, problem, before, action)
+            if position.battery_kwh < 0.0 or count == stops.shape[1]:
                 break
-            if step and action >= world.degree:
-                stop, count = stops[at, count], count + 1
-                stop.station, stop.arrive_min = station, before.clock_min - problem.clock_min
-                stop.stay_min = charge_minutes(world, station, before.battery_kwh, place.battery_kwh)
+            if step > 0 and is_charge(world, action):
+                stop = stops[at, count]
+                stop.station = station
+                stop.arrive_min = before.clock_min - problem.clock_min
+                stop.stay_min = charge_minutes(world, station, before.battery_kwh, position.battery_kwh)
+                count += 1
 
 
 class Intentions(Forecast):
-    """`Forecast`, which also expects the queues that the announced stops will make, and announces its own.
+    """A fleet's planner: `Forecast`, which also expects the queues that the announced stops will make.
 
-    It also counts the wait that its own stops would add for the EVs that are coming.
+    It counts the wait that its own stops would add for the EVs that are coming, and announces those stops.
     """
 
     drives_fleet = True
@@ -81,18 +90,28 @@ class Intentions(Forecast):
     _least_observation = (*Forecast._least_observation, "matrix")
 
     def act(self, obs: Batch, indices: Array) -> Array:
+        """Plan for the current EV of each fleet, announce the plan's stops, and take its first action.
+
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
+
+        Returns:
+            An action for each trip.
+        """
         driver, world = self.driver, self.driver.world
         obs = self.with_keys(obs, indices, "announced")
         problems, times = self.belief(obs, indices)
         if self.forecaster is None:
-            times, problems["start_min"] = np.repeat(times, 2 * WINDOW, axis=2), problems["clock_min"]
+            times = np.repeat(times, 2 * WINDOW, axis=2)
+            problems["start_min"] = problems["clock_min"]
         announced = np.ascontiguousarray(obs["announced"], np.float32)
         if announced.shape != (len(indices), max(len(world.stations), 1), len(ANNOUNCED_FEATURES)):
             raise self._foreign()
         crowd_min = self.newest_min(obs, indices)[:, world.roads :]
-        crowd_min = crowd_min * (crowd_min < OUTAGE_MIN)  # the forecast counts outages by itself
+        crowd_min = np.where(crowd_min < OUTAGE_MIN, crowd_min, 0.0)  # the forecast counts outages by itself
         self.allowed(obs, problems, times)  # which checks the sizes, before a kernel reads them
-        sharing = Sharing(tolls=_expect(world, announced, crowd_min, times))
+        sharing = Sharing(tolls=_add_announced_waits(world, announced, crowd_min, times))
         actions = self.solve(LABEL_SETTING, obs, problems, times, sharing=sharing)
         stops = no_stops(len(indices))
         with driver.lock:

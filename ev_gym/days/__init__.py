@@ -1,1 +1,1 @@
-"""Days: each is simulated, sensed and completed once, and serves many trips. Nothing here knows of a trip's rules."""
+"""Days: each is simulated, sensed and completed once, and then serves many trips. `DayCache.ensure` is the way in."""

@@ -15,7 +15,16 @@ CACHE_MB = 768
 
 @dataclass(frozen=True)
 class Settings:
-    """Checked keywords, with the scenario's defaults filled in."""
+    """The checked keywords of an environment that decide its days, with the scenario's defaults filled in.
+
+    Attributes:
+        split: "train", "validation" or "test".
+        sensing: "crowd", "perfect" or "none".
+        participation: The share of vehicles that report.
+        completer: The name of a completion method, or a function.
+        days: How many days `reset` draws from.
+        cache_mb: The bound on the caches, in MiB.
+    """
 
     split: str
     sensing: str
@@ -35,7 +44,23 @@ class Settings:
         days: int | None = None,
         cache_mb: float = CACHE_MB,
     ) -> "Settings":
-        """Of many maps, these are the first one's. Each of the others has its own defaults."""
+        """Check a user's keywords, and fill in the scenario's defaults.
+
+        Args:
+            scenario: The map. Of many maps, the split's first supplies the defaults.
+            split: "train", "validation" or "test".
+            sensing: "crowd", "perfect" or "none".
+            participation: The share of vehicles that report, or None for the scenario's.
+            completer: The name of a completion method, a function, or None for the scenario's.
+            days: How many days to draw from, or None for the default.
+            cache_mb: The bound on the caches, in MiB.
+
+        Returns:
+            The settings.
+
+        Raises:
+            ScenarioError: If a value is unknown or out of range.
+        """
         scenario = scenario.of(split)[0] if isinstance(scenario, Maps) else scenario
         if completer is None:
             completer = scenario.sensing.completer or DEFAULT

@@ -22,7 +22,19 @@ _sources: "weakref.WeakKeyDictionary[Scenario, DaySource]" = weakref.WeakKeyDict
 
 
 def true_minutes(scenario: ScenarioLike, day: int = 0, split: str = "train") -> Array:
-    """A day's true time matrix, (rows, slots), in minutes: for analysis and for training predictors."""
+    """Return a day's true time matrix, for analysis and for training predictors.
+
+    Args:
+        scenario: A `Scenario`, a built-in name, or the path of a scenario file.
+        day: The day's number within the split.
+        split: "train", "validation" or "test".
+
+    Returns:
+        The minutes of each road and then each station's queue, (rows, slots).
+
+    Raises:
+        ScenarioError: If the scenario has many maps, or the split has no such day.
+    """
     source = source_of(load_one(scenario, "true_minutes"))
     day = source.checked_day(one_of("split", split, SPLITS), day)
     minutes = np.empty((len(source.free_min), source.slots))
@@ -31,66 +43,80 @@ def true_minutes(scenario: ScenarioLike, day: int = 0, split: str = "train") -> 
 
 
 def days_at_once(scenario: Scenario) -> int:
-    """How many days fit a cache of the default size."""
+    """Estimate how many of a scenario's days fit a cache of the default size.
+
+    Args:
+        scenario: The map.
+
+    Returns:
+        A number of days, at least 1.
+    """
     return max(70_000 // len(scenario.row_names), 1)
 
 
 def source_of(scenario: Scenario) -> "DaySource":
-    """The scenario's source, built once."""
+    """Return the scenario's `DaySource`, which is built once and kept while the scenario lives."""
     if scenario not in _sources:
         _sources[scenario] = DaySource(frozen(scenario))
     return _sources[scenario]
 
 
 class DaySource:
-    """A scenario's `World`, and its simulation, its recording or its free flow."""
+    """A scenario's `World`, and the maker of its true days: by simulation, from a recording, or at free flow."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.traffic = traffic = scenario.traffic
-        self.world, self.free_min = build_world(scenario), free_minutes(scenario)
+        self.world = build_world(scenario)
+        self.free_min = free_minutes(scenario)
         self._days_at_once = days_at_once(scenario)
-        self.slots, self.city, self.recorded_days = 1, None, 0
+        self.slots = 1
+        self.city = None
+        self.recorded_days = 0
         if isinstance(traffic, SimulatedTraffic):
-            self.slots, self.city = SLOTS_PER_DAY, build_city(scenario.network, scenario.stations, traffic)
+            self.slots = SLOTS_PER_DAY
+            self.city = build_city(scenario.network, scenario.stations, traffic)
         elif isinstance(traffic, RecordedTraffic):
             self.recorded_days, self.slots, _ = traffic.minutes.shape
 
     def day_count(self, split: str, asked: int | None = None) -> int:
-        """How many days `reset` draws from. Large networks get fewer, so that all of them stay cached."""
+        """Return how many days `reset` draws from. By default large networks get fewer, so that all stay cached."""
         if isinstance(self.traffic, RecordedTraffic) and self.recorded_days > 1:
             recorded = len(self.traffic.days_of(split))
             return min(asked or recorded, recorded)
         return asked or min(max(self._days_at_once, 8), 64 if split == "train" else 1000)
 
     def checked_day(self, split: str, given: object) -> int:
+        """Return a user's day as an int, or raise ScenarioError if the split has no such day."""
         day = whole("day", given, 0, LAST_DAY)
         if self.recorded_days > 1 and day >= self.day_count(split):
             raise ScenarioError(f"The {split} split has the recorded days 0 to {self.day_count(split) - 1}, not {day}.")
         return day
 
     def stream(self, split: str, day: int, purpose: int) -> np.uint64:
-        """The random stream of one day's TRAFFIC or REPORTS. No two splits share one."""
+        """Return the random stream of one day's TRAFFIC or REPORTS. No two splits share one."""
         seed = self.traffic.seed if isinstance(self.traffic, SimulatedTraffic) else 0
         return np.uint64(fork(np.uint64(seed), (day * len(SPLITS) + SPLITS.index(split)) * 2 + purpose))
 
     def new_counts(self, *days: int) -> Array:
-        """Room for the stations' counts, which only a simulation has."""
+        """Allocate a COUNT for each station and slot, of one day or of so many `days`. Only a simulation has any."""
         return np.zeros((*days, len(self.world.stations), self.slots if self.city else 0), COUNT)
 
     def fill_day(self, split: str, day: int, minutes: Array, counts: Array) -> None:
-        """Write a day's true `minutes`, (rows, slots), and `counts`."""
+        """Write a day's true `minutes`, (rows, slots), and the `counts` of its stations."""
         if self.city:
             simulate_day(self.stream(split, day, TRAFFIC), self.world, self.city, minutes, counts)
         elif isinstance(self.traffic, RecordedTraffic):
-            minutes[:] = self.traffic.minutes[self.traffic.days_of(split)[day if self.recorded_days > 1 else 0]].T
+            recorded_day = self.traffic.days_of(split)[day] if self.recorded_days > 1 else 0
+            minutes[:] = self.traffic.minutes[recorded_day].T
         else:
             minutes[:, 0] = self.free_min
 
     def new_sights(self, *days: int) -> Array:
-        """Room for what is seen on site, if anything is."""
-        return np.zeros((*days, len(self.world.stations), self.slots * self.world.on_site), SIGHT)
+        """Allocate a SIGHT for each station and slot, of one day or of so many `days`. Only `on_site` has any."""
+        return np.zeros((*days, len(self.world.stations), self.slots if self.world.on_site else 0), SIGHT)
 
     def fill_sights(self, minutes: Array, counts: Array, sights: Array) -> None:
+        """Write what an EV would see at each station in each slot of a day, if the scenario has `on_site`."""
         if sights.size:
             plugs = np.round(1 / self.world.stations["per_plug"])
             fill_sights(self.traffic, plugs, minutes[self.world.roads :], counts, sights)

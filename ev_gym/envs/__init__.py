@@ -1,1 +1,4 @@
-"""A batch of trips, and its faces: the Gymnasium environments, and the views that planners get."""
+"""The Gymnasium environments, the batch of trips inside each, and the views of it that policies are handed.
+
+To follow a step or a reset, read `single`, then `batch`, then `one_map`.
+"""

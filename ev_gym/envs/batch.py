@@ -1,7 +1,6 @@
-"""A batch of unrelated trips. Every environment, single or vector, is a thin face on one."""
+"""A batch of unrelated trips. Every environment, single or vector, is a thin layer over one."""
 
 import copy
-import functools
 import math
 import numbers
 from collections.abc import Callable, Mapping
@@ -12,8 +11,8 @@ import numpy as np
 
 from ev_gym import limits
 from ev_gym._runtime.threads import thread_count
+from ev_gym.days.cache import Arrays
 from ev_gym.days.settings import Settings
-from ev_gym.envs.jobs import Arrays
 from ev_gym.envs.many_maps import ManyMaps
 from ev_gym.envs.one_map import OneMap, observe
 from ev_gym.envs.seeding import fresh_streams
@@ -31,19 +30,42 @@ from ev_gym.scenarios.scenario import Scenario
 SETTINGS = field_names(Settings)
 KEYWORDS = ("observation", "reward", "trips", *SETTINGS)
 
-_OWN = ("trips", "previous", "streams")  # all that changes as the trips go on
-_KEPT = ("scenario", "observation", "reward", "keywords", "threads", "max_episode_steps", "ready", *_OWN)
+_CHANGING = ("trips", "previous", "streams")  # the attributes that change as the trips go on
+_PICKLED = ("scenario", "observation", "reward", "keywords", "threads", "max_episode_steps", "ready", *_CHANGING)
 
 
 def reset_needed() -> gym.error.ResetNeeded:
+    """Return the error to raise when an environment is used with no trip under way."""
     return gym.error.ResetNeeded("Call reset first: no trip has begun, or an error or an interrupt cut a step short.")
 
 
 class TripBatch(OldBatchNames):
-    """`count` trips. The keywords are those of `gym.make`; `observations_held` is for the check of memory."""
+    """Unrelated trips that are reset, stepped and observed together.
+
+    Args:
+        scenario: The map or the maps.
+        count: The number of trips.
+        observation: A name, or a list of keys.
+        threads: The most threads to use, or None for every core.
+        max_episode_steps: The steps after which an episode is truncated, or None.
+        reward: The user's own reward function, or None.
+        trips: Other `Trips` to draw from than the scenario's.
+        observations_held: How many observations the caller holds at once, for the check of memory.
+        **settings: The arguments of `Settings.of`.
+
+    Attributes:
+        trips: A TRIP record for each environment.
+        previous: The TRIP that each environment had before its last reset.
+        streams: The random stream that each environment draws its trips from.
+        maps: The `OneMap` or `ManyMaps` that the trips are on.
+        ready: Whether every environment has a trip.
+        vehicles: The size of each fleet in a `FleetBatch`, and else None.
+
+    Raises:
+        ScenarioError: If an argument is bad, or the batch would not fit in memory.
+    """
 
     vehicles: int | None = None
-    """In a `FleetBatch`, the size of each fleet."""
     _keywords_taken = KEYWORDS
 
     def __init__(
@@ -69,78 +91,97 @@ class TripBatch(OldBatchNames):
                 "For regret, wrap the environment in baselines.RegretReward."
             )
         self.scenario: Scenario | Maps = with_trips(load_maps(scenario), trips)
-        self.observation, self.reward = checked_observation(observation), reward
-        self.keywords, self.threads = settings, thread_count(threads)
+        self.observation = checked_observation(observation)
+        self.reward = reward
+        self.keywords = settings
+        self.threads = thread_count(threads)
         self.max_episode_steps = (
             2**31 if max_episode_steps is None else whole("max_episode_steps", max_episode_steps, 1)
         )
         count = whole("num_envs", count, 1)
-        self._attach()
+        self._load_maps()
         limits.fits_memory(count, observations_held * self.observer.nbytes + 4 * TRIP.itemsize)
         self.trips = np.zeros(count, TRIP)
-        self.trips["cache_place"], self.trips["day"] = self.maps.new_places(count), -1  # no day until a reset
+        self.trips["cache_place"] = self.maps.new_places(count)
+        self.trips["day"] = -1  # no day until a reset
         self.previous = self.trips.copy()
-        """The trip that each environment had before its last reset."""
         self.streams: Array | None = None
-        """The random stream that each draws its trips from."""
         self.ready = False
-        self._bind()
+        self._make_buffers()
 
-    def _attach(self) -> None:
-        """Set up all that follows from the scenario and the keywords, and so need not be copied or pickled."""
-        self.maps: OneMap | ManyMaps = (
-            ManyMaps(self.scenario, self.keywords, self.threads)
-            if isinstance(self.scenario, Maps)
-            else OneMap(self.scenario, self.keywords, self.threads)
-        )
-        self.settings, self.action_count = self.maps.settings, self.maps.action_count
+    def _load_maps(self) -> None:
+        """Set up the maps and all that follows from them, which need not be copied or pickled."""
+        self.maps: OneMap | ManyMaps
+        if isinstance(self.scenario, Maps):
+            self.maps = ManyMaps(self.scenario, self.keywords, self.threads)
+        else:
+            self.maps = OneMap(self.scenario, self.keywords, self.threads)
+        self.settings = self.maps.settings
+        self.action_count = self.maps.action_count
         self.is_priced = self.maps.is_priced
-        self.info_keys = INFO_KEYS + MONEY_KEYS * self.is_priced
+        self.info_keys = INFO_KEYS + MONEY_KEYS if self.is_priced else INFO_KEYS
         self.observer = self.maps.observer_of(self.observation)
         self.observation_space = self.observer.space
 
-    def _bind(self) -> None:
-        self._actions, self._results = np.zeros(len(self.trips), np.int64), np.zeros(len(self.trips), RESULT)
+    def _make_buffers(self) -> None:
+        """Allocate the arrays that every step reuses."""
+        self._actions = np.zeros(len(self.trips), np.int64)
+        self._results = np.zeros(len(self.trips), RESULT)
         self._everyone = np.ones(len(self.trips), bool)
-        self._take_actions = self.maps.bind_transition(self.trips, self._actions)
-        self._write_results = functools.partial(write_results, self.trips, self.max_episode_steps, self._results)
-
-    def map_of(self, index: int = 0) -> OneMap:
-        """The map that a trip is on."""
-        return self.maps.at(int(self.trips["map"][index]))
 
     def reset(self, options: Mapping[str, Any] | None = None, wanted: Array | None = None) -> None:
-        """Start a new trip wherever the boolean array `wanted` says, or everywhere."""
-        start = self.maps.bind_start(options)
+        """Start new trips.
+
+        Args:
+            options: The options of Gymnasium's `reset`.
+            wanted: A boolean for each environment, to reset only some.
+
+        Raises:
+            ScenarioError: If an option is bad.
+            NoRouteError: If the options allow no feasible trip.
+        """
+        parsed_options = self.maps.parse_options(options)
         wanted = self._everyone if wanted is None else np.ascontiguousarray(wanted, bool)
         if self.streams is None:
             self.streams = fresh_streams(len(self.trips))
         try:
-            start((self.trips, self.previous, self.streams, wanted))
+            self.maps.start(parsed_options, self.trips, self.previous, self.streams, wanted)
         except BaseException as error:
-            refused = isinstance(error, NoRouteError | ScenarioError)
-            if len(self.trips) > 1 or not refused:  # one refused trip has changed nothing
-                self.give_up()
+            nothing_changed = len(self.trips) == 1 and isinstance(error, NoRouteError | ScenarioError)
+            if not nothing_changed:
+                self.abandon_trips()
             raise
         self.ready = self.ready or bool(self.trips["day"].min() >= 0)
 
     def step(self, actions: Array | int) -> None:
-        """Each trip under way takes its action, unless that is SKIP. `actions` is `checked`, or one trip's int."""
+        """Let each trip that is under way take its action.
+
+        Args:
+            actions: An array from `checked`, in which SKIP makes a trip sit the step out, or an int for a batch of one.
+
+        Raises:
+            ResetNeeded: If the trips have not been started.
+        """
         if not self.ready:
             raise reset_needed()
-        self._actions[0 if isinstance(actions, int) else ...] = actions  # the array that `_take_actions` is bound to
+        if isinstance(actions, int):
+            self._actions[0] = actions
+        else:
+            self._actions[:] = actions
         try:
             if self.reward is None:
-                self._take_actions()  # `episode.transition.take_actions`, on `self.trips`
+                self.maps.step(self.trips, self._actions)
             else:
-                self._step_with(self.reward)
+                self._step_with_own_reward(self.reward)
         except BaseException:
-            self.give_up()
+            self.abandon_trips()
             raise
 
-    def _step_with(self, reward: Reward) -> None:
-        before, meanings = self.states(), self.action_records()
-        self._take_actions()
+    def _step_with_own_reward(self, reward: Reward) -> None:
+        """Take the actions, and replace the reward of each trip that moved with that of the user's function."""
+        before = self.states()
+        meanings = self.action_records()
+        self.maps.step(self.trips, self._actions)
         for at, after in enumerate(self.states()):
             if after.steps > before[at].steps:
                 value = reward(before[at], meanings[at][self._actions[at]], after)
@@ -149,60 +190,108 @@ class TripBatch(OldBatchNames):
                 self.trips["reward"][at] = value
 
     def observe(self, indices: Array | None = None, keys: ObservationName | None = None) -> dict[str, Array]:
-        """The batched observation of the trips at `indices`, or of all. `keys` asks for another than the batch's."""
+        """Observe some trips, into new arrays.
+
+        Args:
+            indices: Which trips, or None for all.
+            keys: An observation's name or a list of keys, or None for the batch's own.
+
+        Returns:
+            An array for each key, with a row for each trip.
+
+        Raises:
+            ResetNeeded: If the trips have not been started.
+        """
         if not self.ready:
             raise reset_needed()
         try:
             return self._observe(indices, self.observation if keys is None else keys)
         except BaseException:
             if keys is None:
-                self.give_up()
+                self.abandon_trips()
             raise
 
     def _observe(self, indices: Array | None, keys: ObservationName) -> dict[str, Array]:
+        """Do the work of `observe`, which a `FleetBatch` does in its own way."""
         return observe(self.maps, self.trips if indices is None else self.trips.take(indices), keys)
 
-    def bind_observation(self, arrays: Arrays) -> Callable[[], None]:
-        """A function that writes the batch's own observation into the `observer`'s arrays."""
-        return self.maps.bind_observation(self.observer, self.trips, arrays)
+    def write_observation(self, arrays: Arrays) -> None:
+        """Observe all the trips, into arrays that the caller reuses.
+
+        Args:
+            arrays: The result of `observer.new_arrays`.
+        """
+        self.maps.write_observation(self.observer, self.trips, arrays)
 
     def results(self) -> Array:
-        """Each trip's RESULT: the reward of its last step, its flags and its info. The next call overwrites it."""
-        self._write_results()
+        """Read off what the last step or reset gave each trip.
+
+        Returns:
+            RESULT records of the reward, the flags and the info. The next call overwrites them.
+        """
+        write_results(self.trips, self.max_episode_steps, self._results)
         return self._results
 
     def announce(self, indices: Array, stops: Array) -> None:
-        """A lone EV has nobody to tell."""
+        """Do nothing, as a lone EV has nobody to tell of its stops.
 
-    def give_up(self) -> None:
-        """The caller will never see how this step ended, so the trips must not carry on."""
-        self.trips["day"], self.ready = -1, False
+        Args:
+            indices: Which trips announce.
+            stops: The stops of each.
+        """
+
+    def abandon_trips(self) -> None:
+        """Require a reset, after an error or an interrupt has kept the caller from seeing how a step ended."""
+        self.trips["day"] = -1
+        self.ready = False
 
     @property
     def unwrapped(self) -> "TripBatch":
-        """Evaluation hands a policy the batch itself, in place of an environment."""
+        """The batch itself, so that evaluation can hand it to a policy in place of an environment."""
         return self
 
+    def map_of(self, index: int = 0) -> OneMap:
+        """Look up the map that a trip is on.
+
+        Args:
+            index: The trip's position in the batch.
+
+        Returns:
+            The map.
+        """
+        return self.maps.at(int(self.trips["map"][index]))
+
     def masks(self) -> Array:
+        """Return the allowed actions, (trips, actions), as booleans."""
         return self.observe(keys=("action_mask",))["action_mask"].view(bool)
 
     def states(self) -> tuple[State, ...]:
+        """Return the `State` of each trip."""
         if not self.ready:
             raise reset_needed()
-        return self._by_trip(lambda each, rows: states_of(each.scenario, each.world, self.trips[rows]))
+        return self._map_by_map(lambda one_map, rows: states_of(one_map.scenario, one_map.world, self.trips[rows]))
 
     def action_records(self) -> tuple[tuple[Action, ...], ...]:
+        """Return an `Action` for every action of each trip."""
         masks = self.masks()
-        return self._by_trip(lambda each, rows: actions_of(each.scenario, each.world, self.trips[rows], masks[rows]))
+        return self._map_by_map(lambda one, rows: actions_of(one.scenario, one.world, self.trips[rows], masks[rows]))
 
-    def _by_trip(self, records: Callable[[OneMap, Array], tuple[Any, ...]]) -> tuple[Any, ...]:
-        """What `records` gives for each map's rows, in the order of the trips."""
-        found: dict[int, Any] = {}
-        for each, rows in self.maps.split(self.trips):
-            found.update(zip(rows.tolist(), records(each, rows), strict=True))
-        return tuple(found[row] for row in range(len(found)))
+    def _map_by_map(self, records_of: Callable[[OneMap, Array], tuple[Any, ...]]) -> tuple[Any, ...]:
+        """Call `records_of(map, rows)` for the trips on each map, and return the records in the order of the trips."""
+        by_row: dict[int, Any] = {}
+        for one_map, rows in self.maps.split(self.trips):
+            by_row.update(zip(rows.tolist(), records_of(one_map, rows), strict=True))
+        return tuple(by_row[row] for row in range(len(by_row)))
 
     def set_trips(self, trips: TripsLike) -> None:
+        """Change what later trips are drawn from.
+
+        Args:
+            trips: New `Trips`, or a dict of the fields to change.
+
+        Raises:
+            ScenarioError: If a field is bad, or `arrive_percent` would change.
+        """
         scenario = with_trips(self.scenario, trips)
         if arrive_percents(scenario) != arrive_percents(self.scenario):
             raise ScenarioError(
@@ -213,30 +302,40 @@ class TripBatch(OldBatchNames):
         self.scenario = scenario
 
     def checked(self, actions: Any) -> Array:
-        """One action per trip, as the kernel takes them."""
+        """Check a user's actions.
+
+        Args:
+            actions: One for each trip.
+
+        Returns:
+            A new int64 array of them.
+
+        Raises:
+            ScenarioError: If there are too few or too many, or one is not in the action space.
+        """
         array = np.asarray(actions)
-        if array.dtype.kind in "iu" and array.size == len(self.trips):
+        count = len(self.trips)
+        if array.dtype.kind in "iu" and array.size == count:
             array = np.array(array, np.int64).reshape(-1)
-            if array.view(np.uint64).max() < self.action_count:
+            if array.view(np.uint64).max() < self.action_count:  # as unsigned, a negative number is huge
                 return array
-        wanted = (
-            "An action must be a whole number" if len(self.trips) == 1 else f"Expected {len(self.trips)} whole numbers"
-        )
+        wanted = "An action must be a whole number" if count == 1 else f"Expected {count} whole numbers"
         raise ScenarioError(f"{wanted} from 0 to {self.action_count - 1}, not {actions!r}.")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _KEPT}
+        return {name: getattr(self, name) for name in _PICKLED}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self.trips, self.previous = np.array(self.trips, TRIP), np.array(self.previous, TRIP)
-        self._attach()
+        self._load_maps()
         self.trips["cache_place"] = self.previous["cache_place"] = self.maps.new_places(len(self.trips))
-        self._bind()
+        self._make_buffers()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "TripBatch":
+        """Copy the trips and share the caches, so that a tree search can copy an environment cheaply."""
         twin = memo[id(self)] = object.__new__(type(self))
         twin.__dict__.update(self.__dict__, maps=copy.copy(self.maps))
-        twin.__dict__.update({name: copy.deepcopy(getattr(self, name), memo) for name in (*_OWN, "reward")})
-        twin._bind()
+        twin.__dict__.update({name: copy.deepcopy(getattr(self, name), memo) for name in (*_CHANGING, "reward")})
+        twin._make_buffers()
         return twin

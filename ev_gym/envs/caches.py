@@ -1,106 +1,136 @@
-"""The caches that a process's environments share."""
+"""The caches of one map, which all of a process's environments with the same days share."""
 
 import dataclasses
 import threading
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_gym.days.cache import DayCache, day_bytes
+from ev_gym._runtime.threads import in_shares
+from ev_gym.days.cache import Arrays, DayCache, day_bytes
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import source_of
 from ev_gym.jit import Array
 from ev_gym.observation.announced import new_announced
-from ev_gym.observation.estimates import new_estimate_cache
-from ev_gym.observation.known import Known
+from ev_gym.observation.knowledge import Knowledge
+from ev_gym.routing.dijkstra import new_paths
+from ev_gym.routing.estimate_cache import new_estimate_cache
+from ev_gym.routing.reach import fill_every_table, new_reach_cache
 from ev_gym.scenarios.scenario import Scenario
-from ev_gym.world.layout import World
-from ev_gym.world.paths import new_paths
-from ev_gym.world.reach import fill_every_table, new_reach_cache
+from ev_gym.world.actions import ActionLayout
 
-_ANY_NUMBER = 2**31
-_DAYS = 0.6  # their share of the budget
+# The shares of `cache_mb`. The estimates get the rest.
+_DAYS_SHARE, _WINDOWS_SHARE, _REACH_SHARE = 0.6, 0.2, 0.1
+_BYTES_PER_THREAD = 1 << 20  # a thread repays its start-up from work on about this much memory
+_UNLIMITED = 2**31
 _in_use: "weakref.WeakValueDictionary[tuple[Any, ...], Caches]" = weakref.WeakValueDictionary()
 
 
-class Share(NamedTuple):
-    """What a map gets as one of many: their common layout of actions, and its part of the cache."""
+class AmongMaps(NamedTuple):
+    """How a map is set up when it is one of many."""
 
-    degree: int
-    actions: int
-    has_waits: bool
-    cache_mb: float
+    layout: ActionLayout  # the numbering of the actions, which all the maps have in common
+    cache_mb: float  # this map's part of the cache
     trips: int | None  # for a map that is soon dropped: it gets room for the days of so many, whatever `cache_mb` is
 
-    def laid_over(self, world: World) -> World:
-        return world._replace(degree=self.degree, actions=self.actions, has_waits=self.has_waits)
 
-
-def caches_of(scenario: Scenario, settings: Settings, share: Share | None = None) -> "Caches":
-    """The same for all environments with these days, whatever their trips. It lasts while any of them does."""
+def caches_of(scenario: Scenario, settings: Settings, among: AmongMaps | None = None) -> "Caches":
+    """Return the caches for these days and settings. They are made once, and last while any environment uses them."""
     completer = id(settings.completer) if callable(settings.completer) else settings.completer
-    key = (scenario.days_fingerprint, completer, dataclasses.replace(settings, completer=""), share)
+    key = (scenario.days_fingerprint, completer, dataclasses.replace(settings, completer=""), among)
     caches = _in_use.get(key)
     if caches is None:
-        caches = _in_use[key] = Caches(scenario, settings, share)
+        caches = _in_use[key] = Caches(scenario, settings, among)
     return caches
 
 
-def _nbytes(table: Sequence[Any]) -> int:
-    return sum(part.nbytes for part in table if isinstance(part, np.ndarray))
-
-
 class Caches:
-    """At most `settings.cache_mb` MiB, or one entry of each kind if that is more. Hold `lock` to use them."""
+    """A map's cached days, reach tables and estimates. Hold `lock` to use any of them.
 
-    def __init__(self, scenario: Scenario, settings: Settings, share: Share | None) -> None:
-        budget, lasting = int((share or settings).cache_mb * 2**20), not (share and share.trips)
-        if share and share.trips:
-            budget = int((share.trips + 0.1) * day_bytes(source_of(scenario)) / _DAYS)
+    Together they take at most `cache_mb` MiB, or one entry of each kind if that is more.
+
+    Attributes:
+        world: The map's arrays.
+        days: The day cache.
+        knowledge: What the observation's writers read: all of this but the true traffic.
+        memo: What planners fit or allocate once for these days.
+        distinct_places: How many trips with neighbouring values of `cache_place` never use the same table.
+    """
+
+    def __init__(self, scenario: Scenario, settings: Settings, among: AmongMaps | None) -> None:
+        source = source_of(scenario)
+        world = source.world
+        budget = int(settings.cache_mb * 2**20)
+        is_long_lived = True
+        if among:
+            world = world._replace(**among.layout._asdict())
+            budget = int(among.cache_mb * 2**20)
+        if among and among.trips:
+            budget = int((among.trips + 0.1) * day_bytes(source) / _DAYS_SHARE)
+            is_long_lived = False
+        self.world = world
         self.lock = threading.RLock()
-        self.days = DayCache(scenario, settings, days_bytes=int(_DAYS * budget), windows_bytes=int(0.2 * budget))
-        world = self.days.source.world
-        self.world = world = share.laid_over(world) if share else world
-        reaches = new_reach_cache(world, int(0.1 * budget), lasting)
-        spare = budget - self.days.nbytes - _nbytes(reaches)
-        estimates = new_estimate_cache(world, self.days.completed.done.size, spare)
-        stops = np.zeros_like(estimates.stops[0, 0])
-        self.known = Known(
-            world, reaches, self.days.completed, estimates, stops, new_announced(world), True, np.zeros(0, np.int64)
+        self.days = DayCache(scenario, settings, int(_DAYS_SHARE * budget), int(_WINDOWS_SHARE * budget))
+        reaches = new_reach_cache(world, int(_REACH_SHARE * budget), is_long_lived)
+        estimates = new_estimate_cache(
+            world, self.days.completed.done.size, budget - self.days.nbytes - _nbytes(reaches)
         )
+        own_stops = np.zeros_like(estimates.stops[0, 0])
+        self.knowledge = Knowledge(world, reaches, self.days.completed, estimates, own_stops, new_announced(world))
         self.memo: dict[Any, Any] = {}
-        """For what planners fit or allocate once."""
         self.distinct_places = min(
-            _ANY_NUMBER if reaches.every else len(reaches.tables),
-            _ANY_NUMBER if estimates.shared else len(estimates.moment_key),
+            _UNLIMITED if reaches.every else len(reaches.tables),
+            _UNLIMITED if estimates.shared else len(estimates.moment_key),
         )
-        """This many neighbouring trips never evict each other's tables."""
-        self._threads: list[Known] = []
-        self._places = 0
+        self._knowledge_by_thread: list[Knowledge] = []
+        self._next_place = 0
 
     @property
     def nbytes(self) -> int:
-        return self.days.nbytes + _nbytes(self.known.reaches) + _nbytes(self.known.estimates)
+        """The size of all the cached arrays."""
+        return self.days.nbytes + _nbytes(self.knowledge.reaches) + _nbytes(self.knowledge.estimates)
 
     def new_places(self, count: int) -> Array:
-        """A `cache_place` for each of a new batch's trips, after those of the last batch."""
-        first = self._places
-        self._places = (first + count) % 2**30
+        """Return a `cache_place` for each of a new batch's trips, following on from those of the last batch."""
+        first = self._next_place
+        self._next_place = (first + count) % 2**30
         return np.arange(first, first + count)
 
-    def keeps_apart(self, trips: Array) -> bool:
-        """Whether no two of `trips` would fill the same table, so that they may be on different threads."""
-        return self.distinct_places == _ANY_NUMBER or np.ptp(trips["cache_place"]) < self.distinct_places
+    def threads_for(self, trips: Array, work_bytes: int, most: int) -> int:
+        """Choose how many threads to use, up to `most`, for work on `trips` that touches about `work_bytes` of memory.
 
-    def on_thread(self, thread: int) -> Known:
-        """`known`, with a working space of that thread's own."""
-        while len(self._threads) <= thread:
-            if len(self._threads) == 1:
-                fill_every_table(self.world, self.known.reaches, thread + 1)
-            reaches = self.known.reaches._replace(paths=new_paths(self.world))
-            self._threads.append(
-                self.known._replace(reaches=reaches, own_stops=self.known.own_stops.copy(), alone=False)
-            )
-        return self._threads[thread]
+        It is 1 if two of the trips could fill the same table.
+        """
+        threads = min(most, len(trips), work_bytes // _BYTES_PER_THREAD)
+        if threads > 1 and (self.distinct_places == _UNLIMITED or np.ptp(trips["cache_place"]) < self.distinct_places):
+            return threads
+        return 1
+
+    def run(self, work: Callable[[Knowledge, Arrays], None], arrays: Arrays, threads: int) -> None:
+        """Call `work(knowledge, arrays)`, or with several threads call it on slices of the arrays' rows."""
+        if threads == 1:
+            work(self.knowledge, arrays)
+            return
+        knowledge = [self.on_thread(thread) for thread in range(threads)]
+
+        def work_on_slice(thread: int, first: int, stop: int) -> None:
+            work(knowledge[thread], tuple(array[first:stop] for array in arrays))
+
+        in_shares(work_on_slice, len(arrays[0]), threads)
+
+    def on_thread(self, thread: int) -> Knowledge:
+        """Return `knowledge` with the working space of one numbered thread."""
+        made = self._knowledge_by_thread
+        while len(made) <= thread:
+            if len(made) == 1:  # from now on there are several threads
+                fill_every_table(self.world, self.knowledge.reaches, thread + 1)
+            reaches = self.knowledge.reaches._replace(paths=new_paths(self.world))
+            made.append(self.knowledge._replace(reaches=reaches, own_stops=self.knowledge.own_stops.copy()))
+        return made[thread]
+
+
+def _nbytes(table: Sequence[Any]) -> int:
+    """Return the total size of the arrays in a tuple."""
+    return sum(part.nbytes for part in table if isinstance(part, np.ndarray))

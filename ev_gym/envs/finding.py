@@ -1,4 +1,4 @@
-"""From whatever environment a user holds to the trips inside it."""
+"""Finding the batch of trips inside whatever environment a user holds, however it is wrapped."""
 
 from typing import Any, NamedTuple
 
@@ -8,38 +8,60 @@ from ev_gym.scenarios.maps import Maps
 
 
 class OnMap(NamedTuple):
-    """Stands in for an environment of many maps, where a policy is to know just one of them."""
+    """A stand-in for an environment of many maps, for a policy that is to see only the map with this `number`."""
 
     unwrapped: TripBatch
     number: int
 
 
 def parts_of(env: Any) -> list[Any] | None:
-    """The single environments of a `SyncVectorEnv` or a `DummyVecEnv`, however it is wrapped. None for any other."""
+    """List the single environments inside a `SyncVectorEnv` or a `DummyVecEnv`.
+
+    Args:
+        env: Any environment, however it is wrapped.
+
+    Returns:
+        Its single environments, or None if it is of another kind.
+    """
     parts = getattr(getattr(env, "unwrapped", None), "envs", None)
     return list(parts) if isinstance(parts, list) else None
 
 
 def _own_batch(env: Any) -> TripBatch | None:
+    """Return the batch of one of this project's environments, or None for any other object."""
     inner = getattr(env, "unwrapped", None)
     batch = inner if isinstance(inner, TripBatch) else getattr(inner, "batch", None)
     return batch if isinstance(batch, TripBatch) else None
 
 
 def has_many_maps(env: Any) -> bool:
-    """Whether this is one of our environments, and draws a map for each episode."""
+    """Say whether an environment draws a map for each episode.
+
+    Args:
+        env: Any object.
+
+    Returns:
+        True for one of this project's environments on many maps.
+    """
     batch = None if isinstance(env, OnMap) else _own_batch(env)
     return batch is not None and isinstance(batch.scenario, Maps)
 
 
 def is_fleet(env: Any) -> bool:
-    """Whether this is one of our environments, and its EVs share the plugs."""
+    """Say whether an environment's EVs share the plugs.
+
+    Args:
+        env: Any object.
+
+    Returns:
+        True for one of this project's fleet environments.
+    """
     batch = _own_batch(env)
     return batch is not None and batch.vehicles is not None
 
 
 def batch_of(env: Any) -> TripBatch:
-    """The batch inside one of our environments, single, vector or `VecEnv`, however it is wrapped."""
+    """Return the batch inside a single env, a vector env or a `VecEnv` of this project, or raise TypeError."""
     if batch := _own_batch(env):
         return batch
     inner = getattr(env, "unwrapped", None)
@@ -54,18 +76,42 @@ def batch_of(env: Any) -> TripBatch:
 
 
 def batches_of(env: Any) -> list[TripBatch]:
-    """All the batches inside an environment, in order."""
+    """List all the batches inside an environment.
+
+    Args:
+        env: Any environment, however it is wrapped.
+
+    Returns:
+        Its own batch, or that of each single environment in a `SyncVectorEnv` or a `DummyVecEnv`.
+
+    Raises:
+        TypeError: If it is not this project's, or keeps its environments in other processes.
+    """
     return [batch_of(part) for part in parts_of(env) or [env]]
 
 
 def trip_at(env: Any, index: int) -> tuple[OnMap, Array]:
-    """An environment's trip number `index`: the environment on that trip's map, and an array of its one TRIP record."""
-    batches = [batch] if (batch := _own_batch(env)) else batches_of(env)
+    """Pick one trip out of an environment.
+
+    Args:
+        env: Any environment, however it is wrapped.
+        index: The trip's position in it.
+
+    Returns:
+        A stand-in for the environment on that trip's map, and a view of its one TRIP record.
+
+    Raises:
+        IndexError: If there is no such trip.
+        ResetNeeded: If no trip has begun.
+    """
+    own = _own_batch(env)
+    batches = [own] if own else batches_of(env)
     count = len(batches[0].trips)
     if not 0 <= index < count * len(batches):
         raise IndexError(f"The environment has the trips 0 to {count * len(batches) - 1}, and no trip {index}.")
-    batch = batches[index // count]
+    part, row = divmod(index, count)
+    batch = batches[part]
     if not batch.ready:
         raise reset_needed()
-    trips = batch.trips[index % count : index % count + 1]
+    trips = batch.trips[row : row + 1]
     return OnMap(batch, trips["map"].item()), trips

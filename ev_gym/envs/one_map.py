@@ -1,111 +1,132 @@
-"""One scenario, set up for a batch's trips: its caches, and the kernels bound to them."""
+"""One scenario, ready to step. This is where Python hands a batch's trips to the compiled kernels."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from ev_gym.days.gaps import NEEDS_NOTHING, NEEDS_TRUTH
+from ev_gym.days.cache import Arrays
+from ev_gym.days.misses import NEEDS_TRUTH
 from ev_gym.days.settings import Settings
-from ev_gym.envs.caches import Share, caches_of
-from ev_gym.envs.jobs import Arrays, job
-from ev_gym.episode.options import draw_of, no_route
-from ev_gym.episode.start import start_trips
+from ev_gym.envs.caches import AmongMaps, caches_of
+from ev_gym.episode.options import no_route, trip_ranges
+from ev_gym.episode.start import TripRanges, start_trips
 from ev_gym.episode.transition import take_actions
 from ev_gym.jit import Array
-from ev_gym.observation.known import Known
+from ev_gym.observation.knowledge import Knowledge, fill_estimates
 from ev_gym.observation.observer import ObservationName, Observer
+from ev_gym.routing.reach import FEW_NODES
 from ev_gym.scenarios.scenario import Scenario
-from ev_gym.world.reach import FEW_NODES
 
 
 class OneMap:
-    """It holds no trips. `keywords` are those of `Settings`, and a map that is one of many has a `share`."""
+    """One scenario's arrays, its cached days and its observers. The trips belong to the batch, which passes them in.
+
+    Args:
+        scenario: The roads, the stations and the vehicle.
+        keywords: The arguments of `Settings.of`, which say how its days are split, sensed and cached.
+        threads: The most threads to use.
+        among: How the map is set up, if it is one of many.
+    """
 
     def __init__(
-        self, scenario: Scenario, keywords: Mapping[str, Any], threads: int, share: Share | None = None
+        self, scenario: Scenario, keywords: Mapping[str, Any], threads: int, among: AmongMaps | None = None
     ) -> None:
-        self.settings, self.threads, self.share = Settings.of(scenario, **keywords), threads, share
-        self.caches = caches_of(scenario, self.settings, share)
-        self.world, self.action_count = self.caches.world, self.caches.world.actions
+        self.settings = Settings.of(scenario, **keywords)
+        self.threads = threads
+        self.among = among
+        self.caches = caches_of(scenario, self.settings, among)
+        self.world = self.caches.world
+        self.action_count = self.world.actions
         self.is_priced = self.world.is_priced
         self.change_trips(scenario)
         self.add_keys(())
+        # The estimated work of one trip's searches, as bytes of memory, used to choose the number of threads.
         nodes = len(self.world.nodes)
-        # What a trip's searches of the whole network count as, where they are not too few to repay a thread.
-        self._start_bytes = 0 if self.caches.known.reaches.every else 2000 * nodes
+        self._start_bytes = 0 if self.caches.knowledge.reaches.every else 2000 * nodes
         self._choices_bytes = 600 * nodes if self._start_bytes or nodes > FEW_NODES else 0
 
+    def step(self, trips: Array, actions: Array) -> None:
+        """Make sure that each trip's day is cached, and let each take its action."""
+        days = self.caches.days
+        with self.caches.lock:
+            for cached_trips, their_actions in days.ensure(NEEDS_TRUTH, (trips, actions), self.threads):
+                take_actions(self.world, self.caches.knowledge.reaches, days.true, cached_trips, their_actions)
+
+    def write_observation(self, observer: Any, trips: Array, arrays: Arrays) -> None:
+        """Make sure that each trip's reports are completed, and write what it sees into the observer's `arrays`."""
+        caches = self.caches
+        with caches.lock:
+            for group in caches.days.ensure(observer.needed, (trips, *arrays), self.threads):
+                if self.threads == 1:
+                    observer.write(caches.knowledge, group)
+                else:
+                    caches.run(observer.write, group, self._threads_to_observe(observer, group[0]))
+
+    def _threads_to_observe(self, observer: Observer, trips: Array) -> int:
+        """Choose how many threads write an observation. Threads may only read shared estimates, so it fills those."""
+        trip_bytes = observer.nbytes + (self._choices_bytes if observer.uses_estimates else 0)
+        threads = self.caches.threads_for(trips, trip_bytes * len(trips), self.threads)
+        knowledge = self.caches.knowledge
+        if threads > 1 and observer.uses_estimates and knowledge.estimates.shared:
+            had_misses = fill_estimates(knowledge, trips)
+            if had_misses and fill_estimates(knowledge, trips):  # some trips evict each other's estimates
+                return 1
+        return threads
+
+    def parse_options(self, options: Mapping[str, Any] | None) -> TripRanges:
+        """Check the options of `reset`, and return them in the form that `start` takes."""
+        return trip_ranges(self.scenario, self.caches.days.source, self.settings, options) if options else self.ranges
+
+    def start(self, ranges: Any, trips: Array, previous: Array, streams: Array, wanted: Array) -> None:
+        """Draw a new trip from the `TripRanges` for each row that is `wanted`, as `start_trips` describes."""
+        threads = 1
+        if self._start_bytes:  # each new trip costs a search, for its reach table
+            threads = self.caches.threads_for(trips, self._start_bytes * int(np.count_nonzero(wanted)), self.threads)
+        with self.caches.lock:
+            self.caches.run(
+                functools.partial(self._start_or_raise, ranges), (trips, previous, streams, wanted), threads
+            )
+
+    def _start_or_raise(self, ranges: TripRanges, knowledge: Knowledge, arrays: Arrays) -> None:
+        """Call `start_trips` on some rows, and raise NoRouteError if it finds no feasible trip."""
+        if not start_trips(self.world, knowledge.reaches, ranges, *arrays):
+            raise no_route(self.scenario, ranges)
+
     def change_trips(self, scenario: Scenario) -> None:
-        """Go on with a scenario that differs only in its `Trips`."""
-        self.draw, self.scenario = draw_of(scenario, self.caches.days.source, self.settings, {}), scenario
+        """Switch to a scenario that differs only in its `Trips`, from which later trips are then drawn."""
+        self.ranges = trip_ranges(scenario, self.caches.days.source, self.settings, {})
+        self.scenario = scenario
 
     def add_keys(self, keys: tuple[str, ...]) -> None:
-        """Let "compact", "full" and "raw" have these too."""
+        """Make the named observations, "compact", "full" and "raw", include these keys too."""
         self._observers: dict[ObservationName, Observer] = {}
         self._added_keys = keys
 
-    def at(self, number: int) -> "OneMap":
-        return self
-
-    def split(self, trips: Array) -> Iterator[tuple["OneMap", Array]]:
-        """Each map that `trips` are on, with their rows."""
-        yield self, np.arange(len(trips))
-
-    def new_places(self, count: int) -> Array:
-        return self.caches.new_places(count)
-
     def observer_of(self, keys: ObservationName) -> Observer:
+        """Return the observer for an observation's name or a list of keys. Each is made once."""
         name = keys if isinstance(keys, str) else tuple(keys)
         if name not in self._observers:
             self._observers[name] = Observer(self.scenario, self.world, name, self._added_keys)
         return self._observers[name]
 
-    def bind_start(self, options: Mapping[str, Any] | None) -> Callable[[Arrays], None]:
-        """A function of `start_trips`' arrays, which starts the trips that are wanted."""
-        draw = draw_of(self.scenario, self.caches.days.source, self.settings, options) if options else self.draw
+    def at(self, number: int) -> "OneMap":
+        """Return this map, whatever the number, so that it can stand in for `ManyMaps`."""
+        return self
 
-        def kernel(known: Known, *arrays: Array) -> None:
-            if not start_trips(self.world, known.reaches, draw, *arrays):
-                raise no_route(self.scenario, draw)
+    def split(self, trips: Array) -> Iterator[tuple["OneMap", Array]]:
+        """Yield this map with the rows of all the trips, so that it can stand in for `ManyMaps`."""
+        yield self, np.arange(len(trips))
 
-        def work(known: Known) -> Callable[..., None]:
-            return functools.partial(kernel, known)
-
-        def start(arrays: Arrays) -> None:
-            if self._start_bytes:
-                nbytes = self._start_bytes * int(np.count_nonzero(arrays[-1]))
-                job(self.caches, NEEDS_NOTHING, work, arrays, self.threads, nbytes)()
-            else:  # no table is filled twice, so there is little to share out
-                with self.caches.lock:
-                    kernel(self.caches.known, *arrays)
-
-        return start
-
-    def bind_transition(self, trips: Array, actions: Array) -> Callable[[], None]:
-        """A function that applies the transition alone, to a batch's trips or to copies of them."""
-        world, truth = self.world, self.caches.days.true
-
-        def work(known: Known) -> Callable[..., int]:
-            return functools.partial(take_actions, world, known.reaches, truth)
-
-        nbytes = trips.nbytes // 4  # it is so quick that a thread spends most of its gain on fetching the trips
-        return job(self.caches, NEEDS_TRUTH, work, (trips, actions), self.threads, nbytes)
-
-    def bind_observation(self, observer: Any, trips: Array, arrays: Arrays) -> Callable[[], None]:
-        """A function that fills the arrays of one of this map's observers."""
-
-        def work(known: Known) -> Callable[..., int | None]:
-            return functools.partial(observer.write, known)
-
-        nbytes = (observer.nbytes + self._choices_bytes * ("choices" in observer.names)) * len(trips)
-        return job(self.caches, observer.need, work, (trips, *arrays), self.threads, nbytes)
+    def new_places(self, count: int) -> Array:
+        """Return a `cache_place` for each of a new batch's trips."""
+        return self.caches.new_places(count)
 
 
 def observe(maps: Any, trips: Array, keys: ObservationName) -> dict[str, Array]:
-    """The batched observation of `trips`, on a `OneMap` or on `ManyMaps`."""
+    """Return the batched observation of some TRIP records, on a `OneMap` or on `ManyMaps`."""
     observer = maps.observer_of(keys)
     arrays = observer.new_arrays(len(trips))
-    maps.bind_observation(observer, trips, arrays)()
+    maps.write_observation(observer, trips, arrays)
     return observer.batched(arrays, len(trips))

@@ -1,4 +1,4 @@
-"""Each trip's or fleet's actions so far, so that a vector environment can be rendered."""
+"""The record of actions that a vector environment is rendered from."""
 
 from typing import Any
 
@@ -6,14 +6,22 @@ from ev_gym.envs.batch import TripBatch
 
 
 class Routes:
+    """The actions that each trip or fleet of a batch has taken in its current episode.
+
+    Args:
+        batch: The trips.
+        mode: The render mode.
+    """
+
     def __init__(self, batch: TripBatch, mode: str) -> None:
-        self._batch, self._mode = batch, mode
+        self._batch = batch
+        self._mode = mode
         self._actions: list[list[int]] = [[] for _ in batch.trips]
         self._turns = [(0, 0)] * len(batch.trips)  # of each fleet: the actions taken, and whose turn it is
         self._viewer: Any = None
 
     def record(self) -> None:
-        """Call after every reset and step."""
+        """Note each trip's last action, or that it has begun anew. Call this after every reset and step."""
         if self._batch.vehicles:
             self._record_fleets(self._batch)
             return
@@ -24,8 +32,10 @@ class Routes:
                 actions.append(int(trip["last_action"]))
 
     def _record_fleets(self, batch: Any) -> None:
+        """Note the action that each fleet's last EV has just taken, or that the fleet has begun a new day."""
         for index, (actions, turns) in enumerate(zip(self._actions, batch.turns, strict=True)):
-            fleet, (_, acted) = turns.episode.fleet, self._turns[index]
+            fleet = turns.episode.fleet
+            _, acted = self._turns[index]
             taken, vehicle = fleet.tally[["turns", "vehicle"]].item()
             if taken == 0:
                 actions.clear()
@@ -34,6 +44,11 @@ class Routes:
             self._turns[index] = taken, vehicle
 
     def frames(self) -> list[Any]:
+        """Render each trip so far.
+
+        Returns:
+            An image array or a text for each.
+        """
         if self._viewer is None:
             from ev_gym.render.viewer import Viewer
 

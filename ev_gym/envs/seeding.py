@@ -15,22 +15,42 @@ from ev_gym.jit import Array
 
 
 def checked_seed(seed: object) -> int:
+    """Return a user's seed as an int, or raise ScenarioError."""
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise ScenarioError(f"A seed must be a whole number of at least 0, not {seed!r}.")
     return int(seed)
 
 
 def stream_of(seed: int) -> np.uint64:
-    """The random stream that a seed of `reset` starts."""
+    """Turn a seed of `reset` into the random stream that kernels draw trips from.
+
+    Args:
+        seed: A whole number of at least 0.
+
+    Returns:
+        The stream's state.
+
+    Raises:
+        ScenarioError: If the seed is not such a number.
+    """
     return np.random.SeedSequence(checked_seed(seed)).generate_state(1, np.uint64)[0]
 
 
 def fresh_streams(count: int, random: np.random.Generator | None = None) -> Array:
+    """Draw random streams for environments that have no seed.
+
+    Args:
+        count: How many.
+        random: The generator to draw from, or None for the system's entropy.
+
+    Returns:
+        The states of the streams.
+    """
     return np.random.default_rng(random).integers(2**64, size=count, dtype=np.uint64)
 
 
 class PCG64(np.random.PCG64):
-    """NumPy's generator, with the trips' streams in its state. NumPy checks a state against the class's name."""
+    """NumPy's bit generator, with the trips' streams in its state. NumPy checks a state against the class's name."""
 
     def __init__(self, seed: Any = None, streams: Array | None = None, state: Any = None) -> None:
         super().__init__(seed)
@@ -40,6 +60,7 @@ class PCG64(np.random.PCG64):
 
     @property
     def state(self) -> Any:
+        """NumPy's state, with the trips' streams under `streams`."""
         return {**super().state, "streams": self.streams.tolist()}
 
     @state.setter
@@ -55,19 +76,20 @@ class PCG64(np.random.PCG64):
 
 
 def keep_streams(env: Any, streams: Array) -> None:
-    """Put `streams` into the state of the env's generator, whose own numbers do not change."""
+    """Replace an env's generator with one that gives the same numbers, and also has `streams` in its state."""
     bits = (env._np_random or np.random.default_rng()).bit_generator
     env._np_random = np.random.Generator(PCG64(bits.seed_seq, streams, bits.state))
 
 
 class Seeded:
-    """For a Gymnasium env or vector env, in front of its base class."""
+    """A mixin that makes `np_random` decide the trips. It goes before an environment's Gymnasium base class."""
 
     _np_random: Any
     _np_random_seed: Any
 
     @property
     def np_random(self: Any) -> np.random.Generator:
+        """Gymnasium's generator, whose state also holds the streams that the trips are drawn from."""
         if self._np_random is None:
             self._np_random, self._np_random_seed = seeding.np_random()
         seed = self._np_random_seed  # -1 for a generator that was assigned
@@ -79,8 +101,10 @@ class Seeded:
     def np_random(self: Any, value: np.random.Generator) -> None:
         self._np_random, self._np_random_seed = value, -1
 
-    def _streams(self: Any) -> Array:
-        """For a `reset`, after that has taken its seed."""
-        random, count = self.np_random, len(self.batch.trips)
-        bits = random.bit_generator
-        return bits.streams if isinstance(bits, PCG64) and len(bits.streams) == count else fresh_streams(count, random)
+    def _trip_streams(self: Any) -> Array:
+        """Return the streams for a reset: those in `np_random`'s state, or new ones from a user's generator."""
+        count = len(self.batch.trips)
+        bits = self.np_random.bit_generator
+        if isinstance(bits, PCG64) and len(bits.streams) == count:
+            return bits.streams
+        return fresh_streams(count, self.np_random)

@@ -1,4 +1,4 @@
-"""The Gymnasium environment."""
+"""The Gymnasium environment for one EV."""
 
 import copy
 import operator
@@ -8,15 +8,15 @@ import gymnasium as gym
 import numpy as np
 
 from ev_gym.days.settings import CACHE_MB
+from ev_gym.envs.attributes import EnvAttributes, read_only
 from ev_gym.envs.batch import TripBatch, reset_needed
-from ev_gym.envs.face import Face, view
 from ev_gym.envs.one_map import OneMap
 from ev_gym.envs.seeding import Seeded, checked_seed
 from ev_gym.episode.records import Action, Reward, State
 from ev_gym.episode.trip import at_start, unpack_result
 from ev_gym.errors import one_of
 from ev_gym.jit import Array
-from ev_gym.observation.observer import ObservationName
+from ev_gym.observation.observer import ObservationBuffer, ObservationName
 from ev_gym.scenarios.load import ScenarioLike
 from ev_gym.scenarios.maps import TripsLike
 from ev_gym.sensing.completion import Completer
@@ -24,10 +24,31 @@ from ev_gym.sensing.completion import Completer
 Observation = dict[str, Any]
 
 
-class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
+class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
     """An EV chooses roads and charging stops, on crowd-sensed traffic, to arrive as early as it can.
 
-    `docs/environment.md` describes the actions, observations, rewards and arguments.
+    `docs/environment.md` describes the actions, the observations and the rewards. Each argument but `render_mode` can
+    afterwards be read as an attribute, and not set.
+
+    Args:
+        scenario: A `Scenario`, a built-in name, the path of a scenario file, a list of those, or `Maps`.
+        observation: "full", "compact", "raw", or a list of keys.
+        reward: A function `f(before, action, after)` of two `State`s and an `Action`, in place of minus the hours.
+        trips: `Trips` to draw from in place of the scenario's, or a dict of the fields to change.
+        split: Which days to draw: "train", "validation" or "test".
+        sensing: "crowd" for reports, "perfect" for the true past, or "none" for free flow.
+        participation: The share of vehicles that report. By default it is the scenario's.
+        completer: The name of a completion method, or a function. By default it is the scenario's.
+        days: How many days to draw from. By default that is up to 64 to train, and else up to 1,000.
+        cache_mb: The bound on the caches, in MiB.
+        render_mode: None, "rgb_array", "human" or "ansi".
+
+    Attributes:
+        route: The actions taken in this episode.
+        batch: The `TripBatch` of one trip that does the work.
+
+    Raises:
+        ScenarioError: If the scenario or another argument is bad.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 2}  # type: ignore[misc]
@@ -59,65 +80,80 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
             days=days,
             cache_mb=cache_mb,
         )
-        self._open(batch, render_mode)
+        self._set_up(batch, render_mode)
 
-    def _open(self, batch: TripBatch, render_mode: str | None) -> None:
-        self.batch, self.observation_space = batch, batch.observation_space
-        self.action_space = gym.spaces.Discrete(self.batch.action_count)
+    def _set_up(self, batch: TripBatch, render_mode: str | None) -> None:
+        """Finish making the environment, around its batch of one trip."""
+        self.batch = batch
+        self.observation_space = batch.observation_space
+        self.action_space = gym.spaces.Discrete(batch.action_count)
         self.render_mode = render_mode and one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.route: list[int] = []
-        """The actions taken in this episode."""
-        self._attach()
-
-    def _attach(self) -> None:
-        """Make what is not copied or pickled. Each step is written into the same arrays, and copied out of them."""
-        arrays = self.batch.observer.new_arrays(1)
-        self._write_observation = self.batch.bind_observation(arrays)
-        self._copy_observation = self.batch.observer.copier(arrays)
+        self._buffer = ObservationBuffer(batch.observer)
         self._viewer: Any = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start a trip. Options: `origin`, `destination`, `battery_kwh`, `depart_min`, `day`, `map`, or none."""
+        """Start a trip.
+
+        Args:
+            seed: Fixes this trip and those that follow.
+            options: Any of `origin`, `destination`, `battery_kwh`, `depart_min`, `day` and, with many maps, `map`.
+                What is left out is drawn as the scenario's `Trips` say.
+
+        Returns:
+            The first observation, and the info.
+
+        Raises:
+            ScenarioError: If the seed or an option is bad.
+            NoRouteError: If the options allow no trip that can arrive.
+        """
         super().reset(seed=None if seed is None else checked_seed(seed))
-        self.batch.streams = self._streams()
+        self.batch.streams = self._trip_streams()
         self.batch.reset(options)
         self.route = []
-        obs, _, _, _, info = self._report()
+        obs, _, _, _, info = self._observe_and_report()
         return obs, info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        try:
-            choice = operator.index(action)
-        except TypeError:
-            choice = -1
-        if not 0 <= choice < self.batch.action_count:
-            choice = self.batch.checked(action).item()
-        self.batch.step(choice)
-        self.route.append(choice)
-        return self._report()
+        """Drive one road, make one charging stop, or wait for a price.
 
-    def _report(self) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        Args:
+            action: A number in the action space. A masked action does not raise: it idles, or strands the EV.
+
+        Returns:
+            The observation; the reward, which is minus the step's cost in hours; whether the trip has ended; whether
+            it timed out; and the info, which has the trip's minutes so far and `is_success`.
+
+        Raises:
+            ScenarioError: If the action is not in the action space.
+            ResetNeeded: If no trip has begun.
+        """
+        action = self._checked(action)
+        self.batch.step(action)
+        self.route.append(action)
+        return self._observe_and_report()
+
+    def _checked(self, action: Any) -> int:
+        """Return an action as an int, or raise ScenarioError. A plain whole number skips NumPy's slower check."""
+        try:
+            number = operator.index(action)
+        except TypeError:
+            number = -1
+        return number if 0 <= number < self.batch.action_count else self.batch.checked(action).item()
+
+    def _observe_and_report(self) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Return the five values of `step` for the trip as it now stands."""
         batch = self.batch
         try:
-            self._write_observation()  # `Observer.write`, into the arrays of `_attach`
+            batch.write_observation(self._buffer.arrays)
         except BaseException:
-            batch.give_up()
+            batch.abandon_trips()
             raise
-        (
-            reward,
-            elapsed_min,
-            drive_min,
-            wait_min,
-            charge_min,
-            money,
-            cost_min,
-            vehicle,
-            is_success,
-            terminated,
-            truncated,
-        ) = unpack_result(batch.results())
+        result = unpack_result(batch.results())
+        reward, elapsed_min, drive_min, wait_min, charge_min, money, cost_min, vehicle = result[:8]
+        is_success, terminated, truncated = result[8:]
         info = {
             "elapsed_min": elapsed_min,
             "drive_min": drive_min,
@@ -131,19 +167,20 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
             info["vehicle"] = vehicle
         if self.render_mode == "human":
             self.render()
-        return self._copy_observation(), reward, terminated, truncated, info
+        return self._buffer.copy(), reward, terminated, truncated, info
 
     def _episodes_map(self) -> OneMap | None:
+        """Return the map of the current episode, or None before the first reset."""
         return self.batch.map_of() if self.batch.ready else None
 
-    @view
+    @read_only
     def state(self) -> State:
-        """Where the trip stands."""
+        """The `State` of the trip."""
         return self.batch.states()[0]
 
-    @view
+    @read_only
     def actions(self) -> tuple[Action, ...]:
-        """What each action would do here."""
+        """An `Action` for each action, which says what it would do here."""
         return self.batch.action_records()[0]
 
     @property
@@ -152,10 +189,25 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
         return at_start(self.batch.trips) if self.batch.ready else None
 
     def action_masks(self) -> Array:
-        """Which actions still lead to the destination, as booleans."""
+        """Say which actions still lead to the destination. MaskablePPO calls this.
+
+        Returns:
+            A boolean for each action. At least one is true.
+
+        Raises:
+            ResetNeeded: If no trip has begun.
+        """
         return self.batch.masks()[0]
 
     def render(self) -> Any:
+        """Show the trip so far.
+
+        Returns:
+            An image array for "rgb_array", text for "ansi", and None for "human", which draws in a window.
+
+        Raises:
+            ResetNeeded: If no trip has begun.
+        """
         if self.render_mode is None:
             gym.logger.warn("Pass render_mode to gym.make to render.")
             return None
@@ -168,6 +220,7 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
         return self._viewer.show(self.batch, 0, self.route)
 
     def close(self) -> None:
+        """Close the window, if one is open."""
         if self._viewer is not None:
             self._viewer.close()
             self._viewer = None
@@ -176,9 +229,9 @@ class EVEnv(Face, Seeded, gym.Env[Observation, np.int64]):
         return copy.deepcopy(self)  # two environments must never share a trip
 
     def __getstate__(self) -> dict[str, Any]:
-        attached = ("_write_observation", "_copy_observation", "_viewer")
-        return {name: value for name, value in vars(self).items() if name not in attached}
+        return {name: value for name, value in vars(self).items() if name not in ("_buffer", "_viewer")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self._attach()
+        self._buffer = ObservationBuffer(self.batch.observer)
+        self._viewer = None

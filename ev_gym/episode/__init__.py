@@ -1,1 +1,1 @@
-"""One trip: its state, its start, what its actions mean, the transition and the reward."""
+"""One trip: its state, how it starts, its action mask, the transition and the reward."""

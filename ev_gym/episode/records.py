@@ -1,77 +1,111 @@
 """A trip's state and its actions as users see them, with the scenario's own ids."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ev_gym.episode.actions import CHARGE, DRIVE, KINDS, write_kinds
-from ev_gym.episode.trip import ENDINGS, costs_min
+from ev_gym.episode.mask import write_kinds
+from ev_gym.episode.trip import ENDINGS, TRIP, costs_min
 from ev_gym.jit import Array
 from ev_gym.scenarios.scenario import Scenario
+from ev_gym.world.actions import CHARGE, DRIVE, KINDS, level_of, link_index
 from ev_gym.world.layout import World
 
 
 @dataclass(frozen=True)
 class State:
-    """Where a trip stands. The distance, the energy charged and the minutes count from its start."""
+    """Where a trip stands. The distance, the energy charged, the minutes and the money count from its start.
+
+    Attributes:
+        node: The id of the node that the EV is at.
+        destination: The id of the node that it must reach.
+        battery_kwh: What its battery holds.
+        clock_min: The minutes after midnight, which run on past 1,440.
+        day: The day's number within the split.
+        distance_km: The distance driven.
+        charged_kwh: The energy that has gone into the battery.
+        drive_min: The time on roads.
+        wait_min: The time in queues, waiting for prices, and idling.
+        charge_min: The time at plugs.
+        steps: The number of actions taken.
+        cost_min: The minutes so far plus what the money is worth, or the whole penalty once the trip has failed.
+        status: "under way", "arrived", "stranded" or "timed out".
+        map: The map's number within the split, where there are many.
+        money: The money paid.
+    """
 
     node: str
     destination: str
     battery_kwh: float
-    clock_min: float  # after midnight, running on past 1,440
-    day: int  # within the split
+    clock_min: float
+    day: int
     distance_km: float
-    charged_kwh: float  # into the battery
+    charged_kwh: float
     drive_min: float
-    wait_min: float  # idling included
+    wait_min: float
     charge_min: float
     steps: int
-    cost_min: float  # the minutes so far and what the money is worth, or the whole penalty once the trip has failed
-    status: str  # "under way", "arrived", "stranded" or "timed out"
-    map: int = 0  # within the split, where there are many
+    cost_min: float
+    status: str
+    map: int = 0
     money: float = 0.0
 
 
 @dataclass(frozen=True)
 class Action:
-    """What an action would do here. `kind` is "drive", "charge", "wait" or "none", which idles."""
+    """What an action would do where the EV now stands.
+
+    Attributes:
+        kind: "drive", "charge", "wait", or "none" for an action that only idles.
+        road: The id of the road that a drive takes, and else None.
+        to: The id of the node that a drive leads to, and else None.
+        level_percent: The level that a charge ends at, and else None.
+        allowed: Whether the mask allows the action.
+    """
 
     kind: str
-    road: str | None  # of a drive: the road's id
-    to: str | None  # and the node that it leads to
-    level_percent: float | None  # of a charge
-    allowed: bool  # by the mask
+    road: str | None
+    to: str | None
+    level_percent: float | None
+    allowed: bool
 
 
 Reward = Callable[[State, Action, State], float]
+"""A user's own reward, as a function of the state before, the action, and the state afterwards."""
 
-_AS_THEY_ARE = (
-    *("battery_kwh", "clock_min", "day", "distance_km", "charged_kwh"),
-    *("drive_min", "wait_min", "charge_min", "steps", "map", "money"),
-)
+_FIELDS_OF_TRIP = [field.name for field in fields(State) if field.name in (TRIP.names or ())]
 
 
 def states_of(scenario: Scenario, world: World, trips: Array) -> tuple[State, ...]:
-    columns = {name: trips[name].tolist() for name in _AS_THEY_ARE}
-    columns |= {end: [scenario.network.node_ids[node] for node in trips[end]] for end in ("node", "destination")}
+    """Return the `State` of each TRIP record."""
+    columns = {name: trips[name].tolist() for name in _FIELDS_OF_TRIP}
+    for name in ("node", "destination"):
+        columns[name] = [scenario.network.node_ids[node] for node in columns[name]]
     columns["cost_min"] = costs_min(world, trips, False).tolist()
     columns["status"] = [ENDINGS[ending] for ending in trips["ending"]]
     return tuple(State(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True))
 
 
 def actions_of(scenario: Scenario, world: World, trips: Array, masks: Array) -> tuple[tuple[Action, ...], ...]:
-    network, kinds = scenario.network, np.empty_like(masks, np.int64)
+    """Return an `Action` for every action of each TRIP record, given the trips' masks."""
+    kinds = np.empty_like(masks, np.int64)
     write_kinds(world, trips, kinds)
-
-    def describe(first_link: int, action: int, kind: int, allowed: bool) -> Action:
-        road = network.road_ids[network.road[first_link + action]] if kind == DRIVE else None
-        to = network.node_ids[network.head[first_link + action]] if kind == DRIVE else None
-        level_percent = scenario.vehicle.charge_levels[action - world.degree] if kind == CHARGE else None
-        return Action(KINDS[kind], road, to, level_percent, allowed)
-
-    rows = zip(world.nodes["first"][trips["node"]].tolist(), kinds.tolist(), masks.astype(bool).tolist(), strict=True)
+    rows = zip(trips["node"].tolist(), kinds.tolist(), masks.astype(bool).tolist(), strict=True)
     return tuple(
-        tuple(describe(first, action, kind, mask[action]) for action, kind in enumerate(own))
-        for first, own, mask in rows
+        tuple(_describe(scenario, world, node, action, kind, mask[action]) for action, kind in enumerate(trip_kinds))
+        for node, trip_kinds, mask in rows
     )
+
+
+def _describe(scenario: Scenario, world: World, node: int, action: int, kind: int, allowed: bool) -> Action:
+    """Return the `Action` record of one action at a node."""
+    network = scenario.network
+    road = to = level_percent = None
+    if kind == DRIVE:
+        link = link_index(world, node, action)
+        road = network.road_ids[network.road[link]]
+        to = network.node_ids[network.head[link]]
+    elif kind == CHARGE:
+        level_percent = scenario.vehicle.charge_levels[level_of(world, action)]
+    return Action(KINDS[kind], road, to, level_percent, allowed)

@@ -1,55 +1,92 @@
-"""One step of a trip, and its reward."""
+"""The transition: one action of one trip on the true traffic, and its reward."""
 
 from typing import Any
 
-from ev_gym.days.gaps import NOT_READY, are_loaded
+from ev_gym._runtime.read_ahead import prefetch_true_minutes
 from ev_gym.days.tables import TrueDays, true_day
-from ev_gym.episode.actions import CHARGE, DRIVE, WAIT, kind_of, level_kwh_of, link_of
-from ev_gym.episode.ahead import prefetch_minutes
-from ev_gym.episode.trip import (
-    ARRIVED,
-    REMEMBERED,
-    STRANDED,
-    TIMED_OUT,
-    UNDER_WAY,
-    elapsed_min,
-    has_failed,
-    penalty_min,
-)
+from ev_gym.episode.mask import kind_of
+from ev_gym.episode.trip import ARRIVED, STRANDED, TIMED_OUT, UNDER_WAY, elapsed_min, has_failed, penalty_min
 from ev_gym.jit import Array, fixed_types, inlined, no_alloc_kernel, unsigned
+from ev_gym.routing.reach import ReachCache, battery_after_link, reach_to
+from ev_gym.world.actions import CHARGE, DRIVE, SKIP, WAIT, level_kwh_of, link_of
 from ev_gym.world.layout import World
-from ev_gym.world.reach import ReachCache, battery_after_link, reach_to
 from ev_gym.world.rules import battery_after, cost_of, cross, price_at, slot_at, stop_minutes, stop_money
 from ev_gym.world.traffic import SLOT_MIN
 
-SKIP = -1
-"""In place of an action: this trip sits the step out."""
+
+@fixed_types
+@no_alloc_kernel
+def take_actions(world: World, reaches: ReachCache, days: TrueDays, trips: Array, actions: Array) -> None:
+    """Let each trip take its action. One that has ended, or whose action is SKIP, stays as it is with a reward of 0.
+
+    The trips' days must be cached.
+    """
+    for at, trip in enumerate(trips):
+        prefetch_true_minutes(world, days, trips, actions, at)
+        trip.reward = 0.0
+        if trip.ending == UNDER_WAY and actions[at] != SKIP:
+            reach = reach_to(world, reaches, trip.destination, trip.cache_place)
+            act(world, reach, true_day(days, trip.day), trip, actions[at], 0.0)
 
 
 @inlined
-def _remember(trip: Any, station: int, slot: int) -> None:
-    """Put a station first among those that the EV has left, in place of its earlier visit or else the oldest."""
-    last = 0
-    while last < REMEMBERED - 1 and trip.left_station[last] != station:
-        last += 1
-    for at in range(last, 0, -1):
-        trip.left_station[at], trip.left_slot[at] = trip.left_station[at - 1], trip.left_slot[at - 1]
-    trip.left_station[0], trip.left_slot[0] = station, slot
+def act(world: World, reach: Array, times: Array, trip: Any, action: int, plug_min: float) -> None:
+    """Take one action, and update the trip's record with its new state and its reward.
+
+    The reward is minus the step's cost in hours. A step that fails the trip costs the rest of the trip's penalty.
+
+    Args:
+        world: The map and the vehicle.
+        reach: The reach table of the trip's destination.
+        times: The day's true minutes, (rows, slots).
+        trip: The TRIP record to update.
+        action: The action. One that means nothing here idles for a slot.
+        plug_min: When a fleet's EV would get its plug, if the action is a charge. It is 0 for a lone EV.
+    """
+    spent_before_min = trip.spent_min
+    money_before = trip.money
+
+    kind = kind_of(world, trip, action)
+    if kind == DRIVE:
+        minutes = _drive(world, reach, times, trip, link_of(world, trip.node, action))
+    elif kind == CHARGE:
+        minutes = _queue_and_charge(world, times, trip, level_kwh_of(world, action), plug_min)
+    elif kind == WAIT:
+        _, minutes = price_at(world, world.nodes[unsigned(trip.node)].station, trip.clock_min)
+        trip.wait_min += minutes
+    else:
+        minutes = SLOT_MIN
+        trip.wait_min += minutes
+
+    trip.clock_min += minutes
+    trip.spent_min = cost_of(world, elapsed_min(trip), trip.money)
+    trip.steps += 1
+    trip.last_action = action
+    if trip.ending == UNDER_WAY and (trip.steps >= trip.max_steps or trip.spent_min >= trip.deadline_min):
+        trip.ending = TIMED_OUT
+
+    if has_failed(trip):
+        trip.reward = -(penalty_min(world, trip) - spent_before_min) / 60.0
+    else:
+        trip.reward = -cost_of(world, minutes, trip.money - money_before) / 60.0
 
 
 @inlined
-def _take_road(world: World, reach: Array, times: Array, trip: Any, link: Any) -> float:
-    if world.on_site and world.nodes[trip.node].station >= 0:
-        _remember(trip, world.nodes[trip.node].station, slot_at(world.start_min, trip.clock_min, 2**31 - 1))
+def _drive(world: World, reach: Array, times: Array, trip: Any, link: Any) -> float:
+    """Drive a link, and return the minutes that it took. The trip may arrive, or be stranded."""
+    station = world.nodes[unsigned(trip.node)].station
+    if world.on_site and station >= 0:
+        _remember_station(trip, station, slot_at(world.start_min, trip.clock_min, 2**31 - 1))
     minutes = cross(times, link.row, world.start_min, trip.clock_min)
     trip.drive_min += minutes
     trip.distance_km += link.km
     left_kwh = battery_after_link(world, reach, trip.destination, link, trip.battery_kwh)
     if left_kwh < 0.0:  # the battery runs out on this road, or surely will on a later one
-        trip.ending, left_kwh = STRANDED, battery_after(world, trip.battery_kwh, link.kwh, 0.0)
+        trip.ending = STRANDED
+        left_kwh = battery_after(world, trip.battery_kwh, link.kwh, 0.0)
     elif link.to == trip.destination:
         trip.ending = ARRIVED
-    if left_kwh >= 0.0:
+    if left_kwh >= 0.0:  # it gets to the end of this road
         trip.node = link.to
     trip.battery_kwh = max(left_kwh, 0.0)
     return minutes
@@ -57,6 +94,7 @@ def _take_road(world: World, reach: Array, times: Array, trip: Any, link: Any) -
 
 @inlined
 def _queue_and_charge(world: World, times: Array, trip: Any, level_kwh: float, plug_min: float) -> float:
+    """Queue at the trip's station, charge to `level_kwh` and pay. Return the minutes that it took."""
     station = world.nodes[unsigned(trip.node)].station
     queue_min, charge_min = stop_minutes(
         world, times, world.start_min, trip.clock_min, plug_min, station, trip.battery_kwh, level_kwh
@@ -66,44 +104,19 @@ def _queue_and_charge(world: World, times: Array, trip: Any, level_kwh: float, p
     trip.wait_min += queue_min
     trip.charge_min += charge_min
     trip.charged_kwh += level_kwh - trip.battery_kwh
-    trip.battery_kwh, trip.last_stop = level_kwh, trip.node
+    trip.battery_kwh = level_kwh
+    trip.last_stop = trip.node
     return queue_min + charge_min
 
 
 @inlined
-def act(world: World, reach: Array, times: Array, trip: Any, action: int, plug_min: float) -> None:
-    """Take an action on the true `times`. One that means nothing here idles for a slot. A stop's plug is free by
-    `plug_min`."""
-    before_min, before_money, kind = trip.spent_min, trip.money, kind_of(world, trip, action)
-    if kind == DRIVE:
-        minutes = _take_road(world, reach, times, trip, link_of(world, trip, action))
-    elif kind == CHARGE:
-        minutes = _queue_and_charge(world, times, trip, level_kwh_of(world, action), plug_min)
-    else:
-        station = world.nodes[unsigned(trip.node)].station
-        minutes = price_at(world, station, trip.clock_min)[1] if kind == WAIT else SLOT_MIN
-        trip.wait_min += minutes
-    trip.clock_min += minutes
-    trip.spent_min, step_min = (
-        cost_of(world, elapsed_min(trip), trip.money),
-        cost_of(world, minutes, trip.money - before_money),
-    )
-    trip.steps, trip.last_action = trip.steps + 1, action
-    if trip.ending == UNDER_WAY and (trip.steps >= trip.max_steps or trip.spent_min >= trip.deadline_min):
-        trip.ending = TIMED_OUT
-    trip.reward = -(penalty_min(world, trip) - before_min if has_failed(trip) else step_min) / 60.0
-
-
-@fixed_types
-@no_alloc_kernel
-def take_actions(world: World, reaches: ReachCache, days: TrueDays, trips: Array, actions: Array) -> int:
-    """Each trip that is under way takes its action. The others earn nothing."""
-    if not are_loaded(days.entries, trips):
-        return NOT_READY
-    for at, trip in enumerate(trips):
-        prefetch_minutes(world, days, trips, actions, at)
-        trip.reward = 0.0
-        if trip.ending == UNDER_WAY and actions[at] != SKIP:
-            reach = reach_to(world, reaches, trip.destination, trip.cache_place)
-            act(world, reach, true_day(days, trip.day), trip, actions[at], 0.0)
-    return 0
+def _remember_station(trip: Any, station: int, slot: int) -> None:
+    """Put a station first in the trip's list of those it has left, dropping its earlier visit or else the oldest."""
+    dropped = 0
+    while dropped < len(trip.left_station) - 1 and trip.left_station[dropped] != station:
+        dropped += 1
+    for at in range(dropped, 0, -1):
+        trip.left_station[at] = trip.left_station[at - 1]
+        trip.left_slot[at] = trip.left_slot[at - 1]
+    trip.left_station[0] = station
+    trip.left_slot[0] = slot

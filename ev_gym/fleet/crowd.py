@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_gym.days.gaps import NOT_READY, are_loaded
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import REPORTS, DaySource
 from ev_gym.days.tables import CompletedDays, entry_of
@@ -21,26 +20,29 @@ from ev_gym.world.traffic import OUT_OF_ORDER_MIN, SLOT_MIN
 
 
 class Crowd(NamedTuple):
-    stream: Stream  # the day's own, so a cell has a report just when it has one without the fleet
+    """The state of the crowd's sensing of the stations, during one fleet's day."""
+
+    stream: Stream  # the day's own, so that the same cells have reports as without the fleet
     participation: float
     noise: float
-    counts_cars: bool  # as in a simulation; if not, waits are sampled
+    counts_cars: bool  # whether reports are counts of cars, as in a simulation, or samples of the wait
     is_simulated: bool
     service_min: float
     service_cv: float
     turned_away: Array  # (stations, slots) other drivers
     slots_done: Array  # (1,) how many slots are sensed
-    flagged: Array  # (stations,) shown as out of order
+    flagged: Array  # (stations,) whether each is reported out of order
     reports: Array  # (stations, WINDOW) the minutes of the last slots that are sensed
     sights: Array  # SIGHT (vehicles, stations or none) as each EV last saw each station
 
 
 def new_crowd(source: DaySource, settings: Settings, noise: float, day: int, vehicles: int, others: Others) -> Crowd:
+    """Set up the sensing of the stations for a fleet's day, with nothing sensed yet."""
     city, stations = source.city, len(source.world.stations)
     return Crowd(
         stream=source.stream(settings.split, day, REPORTS),
         participation={"crowd": settings.participation, "perfect": 1.0, "none": 0.0}[settings.sensing],
-        noise=noise * (settings.sensing == "crowd"),
+        noise=noise if settings.sensing == "crowd" else 0.0,
         counts_cars=city is not None and settings.sensing == "crowd",
         is_simulated=city is not None,
         service_min=city.service_min if city else 0.0,
@@ -49,72 +51,84 @@ def new_crowd(source: DaySource, settings: Settings, noise: float, day: int, veh
         slots_done=np.zeros(1, np.int64),
         flagged=np.zeros(stations, bool),
         reports=np.full((stations, WINDOW), np.nan),
-        sights=np.zeros((vehicles, stations * source.world.on_site), SIGHT),
+        sights=np.zeros((vehicles, stations if source.world.on_site else 0), SIGHT),
     )
-
-
-@inlined
-def _counted(visits: Array, last: int, from_min: float) -> tuple[int, int, int]:
-    """The cars that joined in the slot from `from_min` and in the one before, and those that wait as it ends."""
-    joined, joined_before, waiting, to_min, at = 0, 0, 0, from_min + SLOT_MIN, last
-    while at >= 0 and visits[at].clear_min >= from_min - SLOT_MIN:
-        visit = visits[at]
-        joined += from_min <= visit.arrive_min < to_min
-        joined_before += from_min - SLOT_MIN <= visit.arrive_min < from_min
-        waiting += visit.arrive_min < to_min <= visit.charge_min
-        at = visit.ahead
-    return joined, joined_before, waiting
-
-
-@inlined
-def _report(world: World, times: Array, fleet: Fleet, crowd: Crowd, station: int, slot: int) -> float:
-    """Call for each slot in turn."""
-    of_row, from_min = fork(crowd.stream, world.roads + station), world.start_min + slot * SLOT_MIN
-    admit_others(fleet, station, from_min + SLOT_MIN)
-    last, held = fleet.lines[station].last, min(slot, fleet.working.shape[1] - 1)
-    working = fleet.working[station, held]
-    if not crowd.counts_cars:
-        cars = cars_at(fleet.visits, last, np.nextafter(from_min + SLOT_MIN, 0.0), signed(OTHER))
-        wait_min = max(times[world.roads + station, min(slot, times.shape[1] - 1)], backlog_min(cars, max(working, 1)))
-        return sampled(of_row, slot, wait_min, crowd.participation, crowd.noise)
-    joined, joined_before, waiting = _counted(fleet.visits, last, from_min)
-    served, refused = joined * (working > 0), crowd.turned_away[station, held] + joined * (working == 0)
-    flagged = flag_after(of_row, slot, crowd.flagged[station], served, refused, crowd.participation)
-    crowd.flagged[station] = flagged and slot == held
-    wait_min = station_report(joined, joined_before, waiting)
-    return OUT_OF_ORDER_MIN if crowd.flagged[station] else sampled(of_row, slot, wait_min, crowd.participation, 0.0)
-
-
-@no_alloc_kernel
-def sense_stations(world: World, times: Array, fleet: Fleet, crowd: Crowd) -> None:
-    """Bring `crowd.reports` up to the slots that have finished."""
-    now = slot_of(world, fleet.tally[0].now_min)
-    slot = crowd.slots_done[0]
-    while slot < now:
-        if slot >= fleet.working.shape[1]:  # past the outages, nothing before the window counts
-            slot = max(slot, now - WINDOW)
-        for station, reports in enumerate(crowd.reports):
-            for column in range(WINDOW - 1):
-                reports[column] = reports[column + 1]
-            reports[WINDOW - 1] = np.float32(_report(world, times, fleet, crowd, station, slot))
-        slot += 1
-    crowd.slots_done[0] = now
 
 
 @fixed_types
 @no_alloc_kernel
-def look_around(world: World, days: CompletedDays, fleet: Fleet, crowd: Crowd, sights: Array, trips: Array) -> int:
-    """Let the EV whose turn it is see its station as it is now. `sights` gets all that this EV has seen."""
-    if not are_loaded(days.entries, trips):
-        return NOT_READY
-    trip, seen = trips[0], crowd.sights[fleet.tally[0].vehicle]
+def sense_stations(world: World, times: Array, fleet: Fleet, crowd: Crowd) -> None:
+    """Add the stations' reports to `crowd.reports`, for each slot that has finished since the last call."""
+    now = slot_of(world, fleet.tally[0].now_min)
+    slot = crowd.slots_done[0]
+    while slot < now:
+        if slot >= fleet.working.shape[1]:  # the day's outages are over, so slots before the window leave no trace
+            slot = max(slot, now - WINDOW)
+        for station, reports in enumerate(crowd.reports):
+            for column in range(WINDOW - 1):
+                reports[column] = reports[column + 1]
+            reports[WINDOW - 1] = np.float32(_sense_station(world, times, fleet, crowd, station, slot))
+        slot += 1
+    crowd.slots_done[0] = now
+
+
+@inlined
+def _sense_station(world: World, times: Array, fleet: Fleet, crowd: Crowd, station: int, slot: int) -> float:
+    """Return the wait that the crowd reports for a station in one slot, or NaN. Call it for the slots in order."""
+    stream = fork(crowd.stream, world.roads + station)
+    from_min = world.start_min + slot * SLOT_MIN
+    admit_others(fleet, station, from_min + SLOT_MIN)
+    last_visit = fleet.lines[station].last
+    day_slot = min(slot, fleet.working.shape[1] - 1)
+    working = fleet.working[station, day_slot]
+    if not crowd.counts_cars:
+        cars = cars_at(fleet.visits, last_visit, np.nextafter(from_min + SLOT_MIN, 0.0), signed(OTHER))
+        wait_min = max(times[world.roads + station, min(slot, times.shape[1] - 1)], backlog_min(cars, max(working, 1)))
+        return sampled(stream, slot, wait_min, crowd.participation, crowd.noise)
+    joined, joined_before, waiting = _count_cars(fleet.visits, last_visit, from_min)
+    served = joined if working else 0
+    refused = crowd.turned_away[station, day_slot] + joined - served
+    flagged = flag_after(stream, slot, crowd.flagged[station], served, refused, crowd.participation)
+    crowd.flagged[station] = flagged and slot == day_slot
+    if crowd.flagged[station]:
+        return OUT_OF_ORDER_MIN
+    return sampled(stream, slot, station_report(joined, joined_before, waiting), crowd.participation, 0.0)
+
+
+@inlined
+def _count_cars(visits: Array, last: int, from_min: float) -> tuple[int, int, int]:
+    """Count a station's cars that joined in the slot from `from_min`, in the slot before, and that wait as it ends."""
+    joined = joined_before = waiting = 0
+    to_min = from_min + SLOT_MIN
+    at = last
+    while at >= 0 and visits[at].clear_min >= from_min - SLOT_MIN:
+        visit = visits[at]
+        if from_min <= visit.arrive_min < to_min:
+            joined += 1
+        if from_min - SLOT_MIN <= visit.arrive_min < from_min:
+            joined_before += 1
+        if visit.arrive_min < to_min <= visit.charge_min:
+            waiting += 1
+        at = visit.ahead
+    return joined, joined_before, waiting
+
+
+@fixed_types
+@no_alloc_kernel
+def look_around(world: World, days: CompletedDays, fleet: Fleet, crowd: Crowd, sights: Array) -> None:
+    """Let the EV whose turn it is see its station as it now is, and copy all that this EV has seen to `sights`."""
+    vehicle = fleet.tally[0].vehicle
+    trip, seen = fleet.trips[vehicle], crowd.sights[vehicle]
     station = signed(world.nodes[trip.node].station)
     if station >= 0:
         admit_others(fleet, station, trip.clock_min)
         cars = cars_at(fleet.visits, fleet.lines[station].last, trip.clock_min, signed(OTHER))
         slot = slot_at(world.start_min, trip.clock_min, days.sights.shape[2] - 1)
-        sight, alone = seen[station], days.sights[entry_of(days.entries, trip.day), station, slot]
-        sight.working, sight.free, sight.waiting = alone.working, max(alone.working - cars.holding, 0), cars.waiting
+        alone = days.sights[entry_of(days.entries, trip.day), station, slot]  # what it would see without the fleet
+        sight = seen[station]
+        sight.working = alone.working
+        sight.free = max(alone.working - cars.holding, 0)
+        sight.waiting = cars.waiting
         if crowd.is_simulated:
             sight.wait_min = suggested_wait(
                 crowd.service_min, crowd.service_cv, sight.working, sight.free, cars.waiting
@@ -124,4 +138,3 @@ def look_around(world: World, days: CompletedDays, fleet: Fleet, crowd: Crowd, s
             sight.wait_min = max(alone.wait_min, backlog_min(cars, fleet.working[station, 0]))
     for station in range(len(seen)):
         sights[0, station, 0] = seen[station]
-    return 0

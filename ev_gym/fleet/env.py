@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ev_gym.envs.attributes import read_only
 from ev_gym.envs.batch import KEYWORDS
-from ev_gym.envs.face import view
 from ev_gym.envs.single import EVEnv
 from ev_gym.envs.vector import EVVectorEnv
 from ev_gym.errors import ScenarioError, number, one_of
@@ -23,27 +23,47 @@ SCENARIO = "holiday"
 
 @dataclass(frozen=True)
 class Visit:
-    """One car's stop. The times are on the clock."""
+    """One car's stop at a station. The times are minutes after midnight.
 
-    vehicle: int | None  # None for a driver who is not of the fleet
+    Attributes:
+        vehicle: The EV's number, or None for a driver who is not of the fleet.
+        node: The id of the station's node.
+        arrive_min: When the car joined the queue.
+        plug_min: When it got a plug.
+        charge_min: When it began to charge.
+        leave_min: When it left.
+    """
+
+    vehicle: int | None
     node: str
     arrive_min: float
-    plug_min: float  # it got a plug,
-    charge_min: float  # began to charge,
-    leave_min: float  # and left
+    plug_min: float
+    charge_min: float
+    leave_min: float
 
 
 class FleetEnv(EVEnv):
-    """`vehicles` EVs share a day and its plugs. It takes `EVEnv`'s keywords, but `reward`: see `docs/fleets.md`.
+    """Many EVs that share a day and its plugs, as one environment in which each step is one EV's turn.
 
-    The observation, the info, `state`, `actions` and `start` are those of the EV whose turn it is.
+    The observation, the info, `state`, `actions` and `start` are those of the EV whose turn it is. The reward is minus
+    the hours that all the EVs have spent since the last step, divided by their number. `docs/fleets.md` has the rules.
+
+    Args:
+        scenario: One map, as a `Scenario`, a built-in name or the path of a scenario file.
+        vehicles: The number of EVs.
+        announce: Whether the EVs tell each other of their coming stops.
+        render_mode: None, "rgb_array", "human" or "ansi".
+        **keywords: The other keywords of `EVEnv`, except `reward`.
+
+    Raises:
+        ScenarioError: If the scenario or another argument is bad.
     """
 
     metadata: ClassVar[dict[str, Any]] = {**EVEnv.metadata, "render_fps": 20}  # type: ignore[misc]
     batch: FleetBatch
     _stop_at_ends = False
 
-    vehicles = view(lambda env: env.batch.vehicles)
+    vehicles = read_only(lambda env: env.batch.vehicles)
 
     def __init__(
         self,
@@ -57,15 +77,25 @@ class FleetEnv(EVEnv):
         for keyword in keywords:  # a batch takes more
             one_of("keyword", keyword, (*KEYWORDS, *FLEET_KEYWORDS))
         batch = FleetBatch(scenario, vehicles=vehicles, announce=announce, stop_at_ends=self._stop_at_ends, **keywords)
-        self._open(batch, render_mode)
+        self._set_up(batch, render_mode)
 
     def trip_minutes(self) -> Array:
-        """Each EV's time so far, which is none before it sets out."""
+        """Measure how long each EV has been on its way.
+
+        Returns:
+            The minutes of each EV, which are 0 before it sets out.
+        """
         return self.batch.trip_minutes()
 
     def announce(self, stops: Iterable[tuple[object, float, float]]) -> None:
-        """Tell the fleet of the stops that this EV means to make after its next action, as `(node, arrive_min,
-        stay_min)`. The first four count, until its next turn."""
+        """Tell the fleet of the stops that this EV means to make after its next action. They hold until its next turn.
+
+        Args:
+            stops: `(node, arrive_min, stay_min)` for each stop. Only the first four count.
+
+        Raises:
+            ScenarioError: If a stop has another form, or its node has no station.
+        """
         stations = [station.node for station in self.scenario.stations]
         listed = no_stops(1)
         for intention, stop in zip(listed[0], stops, strict=False):
@@ -77,8 +107,16 @@ class FleetEnv(EVEnv):
         self.batch.announce(np.zeros(1, np.int64), listed)
 
     def visits(self) -> list[Visit]:
-        """Every stop of the day, the other drivers' too, by station and in order of arrival. The day must be over."""
-        truth, stations = FleetTruth(self), self.scenario.stations
+        """List every stop of a finished day, the other drivers' too.
+
+        Returns:
+            The visits, by station and then in order of arrival.
+
+        Raises:
+            ScenarioError: If the day is not over, as they would then show the future.
+        """
+        truth = FleetTruth(self)
+        stations = self.scenario.stations
         if not truth.is_over:
             raise ScenarioError("The visits would show the future. Ask for them once the episode has ended.")
         columns = truth.visits()[["vehicle", "station", "arrive_min", "plug_min", "charge_min", "leave_min"]]
@@ -89,7 +127,13 @@ class FleetEnv(EVEnv):
 
 
 class FleetVectorEnv(EVVectorEnv):
-    """`num_envs` copies of `FleetEnv`."""
+    """Many copies of `FleetEnv`, as a Gymnasium vector environment.
+
+    Args:
+        num_envs: The number of fleets.
+        scenario: One map, as for `FleetEnv`.
+        **keywords: The other keywords of `FleetEnv` and `EVVectorEnv`.
+    """
 
     _batch_class = FleetBatch
     batch: FleetBatch
@@ -99,5 +143,9 @@ class FleetVectorEnv(EVVectorEnv):
         self.metadata["render_fps"] = FleetEnv.metadata["render_fps"]
 
     def trip_minutes(self) -> Array:
-        """(num_envs, vehicles)."""
+        """Measure how long each EV of each fleet has been on its way.
+
+        Returns:
+            The minutes, (num_envs, vehicles).
+        """
         return np.array([self.batch.trip_minutes(index) for index in range(self.num_envs)])

@@ -18,21 +18,23 @@ LINE = record(
         ("stop_other", "i8"),
     ]
 )
+"""One station's queue, as indices into the fleet's visits."""
 TALLY = record(
     [
         ("now_min", "f8"),
         ("vehicle", "i8"),  # whose turn it is
         ("remaining", "i8"),  # how many EVs have a turn to come, this one included
         ("on_the_way", "i8"),  # how many of those have set out
-        ("visits", "i8"),  # how many are in use
+        ("visits", "i8"),  # how many of `Fleet.visits` are in use
         ("turns", "i8"),  # actions taken
         ("unpaid_min", "f8"),  # what all the EVs have spent since the last reward
     ]
 )
+"""The running counts of a fleet's day."""
 
 
 class Fleet(NamedTuple):
-    """The truth. An EV's trip is already as it will be at its next turn, so this holds some of the future."""
+    """The true state of a fleet. Each trip is already as at its EV's next turn, so this holds some future."""
 
     trips: Array  # TRIP per EV
     order: Array  # a binary heap of the `remaining` EVs, by clock and then by number
@@ -53,12 +55,13 @@ class Others(NamedTuple):
 
 @inlined
 def slot_of(world: World, clock_min: float) -> int:
-    """A fleet's queues may last past the day's last slot, so its slots run on."""
+    """Return the slot of a time, with no upper limit, as a fleet's queues may last past the day's last slot."""
     return slot_at(world.start_min, clock_min, 2**62)
 
 
 @kernel
 def _usual_loads(sites: Array, slots: int) -> Array:
+    """Return the share of each station's plugs that other drivers ask for on a mean day, (stations, slots)."""
     loads = np.empty((len(sites), slots))
     for index, site in enumerate(sites):
         for slot in range(slots):
@@ -67,11 +70,12 @@ def _usual_loads(sites: Array, slots: int) -> Array:
 
 
 def others_of(source: DaySource, split: str, day: int) -> Others:
-    """Those who join a queue on that day without the fleet, and their stays."""
+    """Simulate the other drivers of a day: those who join a queue when there is no fleet, with their stays."""
     if source.city is None:
         plugs = np.round(1 / source.world.stations["per_plug"]).astype(np.int32)[:, None].copy()
         return Others(np.zeros(0, VISIT), plugs, np.zeros_like(plugs), np.zeros(plugs.shape))
-    stream, counts = source.stream(split, day, TRAFFIC), source.new_counts()
+    stream = source.stream(split, day, TRAFFIC)
+    counts = source.new_counts()
     queues = [simulate_station(stream, source.city, station, own) for station, own in enumerate(counts)]
     stations = np.repeat(np.arange(len(queues)), [len(queue.stay_min) for queue in queues])
     visits = np.zeros(len(stations), VISIT)
@@ -83,17 +87,20 @@ def others_of(source: DaySource, split: str, day: int) -> Others:
 
 
 def new_fleet(trips: Array, others: Others) -> Fleet:
-    """Before the first turn."""
-    lines, tally = np.zeros(len(others.working), LINE), np.zeros(1, TALLY)
+    """Set up the state of a fleet with these TRIP records, before its first turn."""
+    lines = np.zeros(len(others.working), LINE)
     bounds = np.searchsorted(others.visits["station"], np.arange(len(lines) + 1))
     lines["last"], lines["next_other"], lines["stop_other"] = -1, bounds[:-1], bounds[1:]
-    tally["now_min"], tally["remaining"], tally["visits"] = trips["clock_min"].min(), len(trips), len(others.visits)
+    tally = np.zeros(1, TALLY)
+    tally["now_min"] = trips["clock_min"].min()
+    tally["remaining"] = len(trips)
+    tally["visits"] = len(others.visits)
     order = np.argsort(trips["clock_min"], kind="stable")
     return with_room(Fleet(trips, order, others.visits, lines, others.working, tally), 3 * len(trips))
 
 
 def with_room(fleet: Fleet, visits: int) -> Fleet:
-    """The same fleet, with room for so many more visits."""
+    """Return the same fleet with a larger array of visits, which has room for so many more."""
     used = fleet.tally["visits"].item()
     larger = np.zeros(used + visits, VISIT)
     larger.view(np.uint8)[: used * VISIT.itemsize] = fleet.visits[:used].view(np.uint8)  # far quicker than by field
@@ -101,5 +108,5 @@ def with_room(fleet: Fleet, visits: int) -> Fleet:
 
 
 def copied(parts: Any) -> Any:
-    """A named tuple with arrays of its own."""
+    """Copy a named tuple, and each array in it."""
     return type(parts)(*(part.copy() if isinstance(part, np.ndarray) else part for part in parts))

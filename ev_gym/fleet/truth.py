@@ -15,9 +15,10 @@ from ev_gym.fleet.batch import FleetBatch
 from ev_gym.fleet.events import admit_others, next_turn, take_action
 from ev_gym.fleet.state import Fleet, copied, with_room
 from ev_gym.jit import Array, fixed_types, kernel, no_alloc_kernel, signed
+from ev_gym.routing.reach import ReachCache
+from ev_gym.world.actions import is_drive
 from ev_gym.world.layout import World
 from ev_gym.world.plugs import OTHER, VISIT, Queues, serve
-from ev_gym.world.reach import ReachCache
 
 _EVERY_EV = -2
 
@@ -25,11 +26,12 @@ _EVERY_EV = -2
 @fixed_types
 @no_alloc_kernel
 def _play(world: World, reaches: ReachCache, times: Array, fleet: Fleet, actions: Array, next_action: Array) -> None:
+    """Run a fleet's day to its end. `actions` are all the plans in a row, and `next_action` indexes them by EV."""
     tally = fleet.tally[0]
     while tally.remaining:
         if fleet.trips[tally.vehicle].ending == UNDER_WAY:
-            has_room = tally.visits < len(fleet.visits)  # unless a plan fell short of its trip
-            take_action(world, reaches, times, fleet, actions[next_action[tally.vehicle]] * has_room)
+            has_room = tally.visits < len(fleet.visits)  # there is none only if a plan fell short of its trip
+            take_action(world, reaches, times, fleet, actions[next_action[tally.vehicle]] if has_room else 0)
             next_action[tally.vehicle] = min(next_action[tally.vehicle] + 1, len(actions) - 1)
         next_turn(world, fleet)
 
@@ -37,8 +39,9 @@ def _play(world: World, reaches: ReachCache, times: Array, fleet: Fleet, actions
 @fixed_types
 @kernel
 def _served_without(fleet: Fleet, left_out: int) -> Queues:
-    """The day's visits, served again without one EV's, or without _EVERY_EV's."""
-    visits, first = np.empty(fleet.tally[0].visits, VISIT), np.empty(len(fleet.lines) + 1, np.int64)
+    """Serve the day's visits again, leaving out those of one EV or of _EVERY_EV, and return the queues that result."""
+    visits = np.empty(fleet.tally[0].visits, VISIT)  # filled from the end, as each queue is linked from its last car
+    first = np.empty(len(fleet.lines) + 1, np.int64)
     first[-1] = kept = len(visits)
     for station in range(len(fleet.lines) - 1, -1, -1):
         admit_others(fleet, station, np.inf)
@@ -56,12 +59,26 @@ def _served_without(fleet: Fleet, left_out: int) -> Queues:
 
 
 def _others_wait_min(queues: Queues) -> float:
+    """Return the total minutes that the drivers who are not of the fleet wait for a plug."""
     visits = queues.visits[queues.first[0] :]
     return float((visits["plug_min"] - visits["arrive_min"])[visits["vehicle"] == OTHER].sum())
 
 
 class FleetTruth:
-    """A copy of one of an environment's fleets as it now stands."""
+    """A copy of a fleet's true state as it now stands, with the true traffic of its day.
+
+    Args:
+        env: A fleet environment, single or vector.
+        index: Which of a vector environment's fleets.
+
+    Attributes:
+        truth: The `Truth` of the environment.
+        minutes: The day's true time matrix, (rows, slots).
+
+    Raises:
+        ScenarioError: If the environment is not a fleet's, or has no such fleet.
+        ResetNeeded: If no day has begun.
+    """
 
     def __init__(self, env: Any, index: int = 0) -> None:
         batch = batch_of(env)
@@ -75,31 +92,49 @@ class FleetTruth:
 
     @property
     def trips(self) -> Array:
-        """Each EV's TRIP, as it will be at its next turn."""
+        """Each EV's TRIP record, as it will be at that EV's next turn."""
         return self._fleet.trips
 
     @property
     def is_over(self) -> bool:
+        """Whether every EV's trip has ended."""
         return not self._fleet.tally["remaining"].item()
 
     def played(self, plans: Sequence[Array]) -> "FleetTruth":
-        """The rest of the day, if each EV takes the actions of its plan, which must end its trip."""
-        driver, after, actions = self.truth.driver, copy.copy(self), np.concatenate([*plans, [0]]).astype(np.int64)
-        after._fleet = copied(with_room(self._fleet, int(np.count_nonzero(actions >= driver.world.degree)) + 1))
+        """Play out the rest of the day on a copy.
+
+        Args:
+            plans: The actions of each EV, which must end its trip.
+
+        Returns:
+            The fleet at the end of that day.
+        """
+        driver = self.truth.driver
+        actions = np.concatenate([*plans, [0]]).astype(np.int64)
+        most_stops = int(np.count_nonzero(~is_drive(driver.world, actions)))
+        after = copy.copy(self)
+        after._fleet = copied(with_room(self._fleet, most_stops + 1))
         firsts = np.cumsum([0, *map(len, plans[:-1])])
         with driver.lock:
             _play(driver.world, driver.reaches(0), self.minutes, after._fleet, actions, firsts)
         return after
 
     def queues(self, without: int | None) -> Queues:
-        """What one EV would meet, with every other car's arrivals and stays as they were. None leaves out all EVs."""
-        fleet = self._fleet if self.is_over else copied(self._fleet)  # it lets in all who are yet to come
+        """Work out the queues that one EV would meet, with every other car's arrivals and stays as they were.
+
+        Args:
+            without: The EV whose own visits are left out, or None to leave out the whole fleet's.
+
+        Returns:
+            The queues, for a search.
+        """
+        fleet = self._fleet if self.is_over else copied(self._fleet)  # the kernel queues all who are yet to come
         return _served_without(fleet, _EVERY_EV if without is None else without)
 
     def visits(self) -> Array:
-        """Every VISIT, by station and then in order of arrival."""
+        """Return every VISIT record of the day, by station and then in order of arrival."""
         return self.queues(len(self.trips)).visits
 
     def others_added_wait_min(self) -> float:
-        """How much longer the other drivers waited, in all, than on this day without the fleet."""
+        """Return how many minutes longer the other drivers waited, in all, than on this day without the fleet."""
         return _others_wait_min(self.queues(len(self.trips))) - _others_wait_min(self.queues(None))

@@ -1,28 +1,24 @@
-"""One fleet's episode, turn by turn: the kernels, bound to its arrays."""
+"""One fleet's episode, turn by turn. This is where Python hands a fleet to the compiled kernels."""
 
-import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ev_gym.days.gaps import NEEDS_NEWEST, NEEDS_TRUTH, NOT_READY, are_loaded
-from ev_gym.days.tables import TrueDays, true_day
-from ev_gym.envs.jobs import Arrays
+from ev_gym.days.cache import Arrays
+from ev_gym.days.misses import NEEDS_NEWEST
 from ev_gym.envs.one_map import OneMap
-from ev_gym.episode.transition import SKIP
 from ev_gym.episode.trip import ARRIVED, UNDER_WAY, elapsed_minutes, write_info
-from ev_gym.fleet.board import Board, new_board, post, show, take_back
+from ev_gym.fleet.board import Board, new_board, post_stops, take_back_stops, write_announced_table
 from ev_gym.fleet.crowd import Crowd, new_crowd
 from ev_gym.fleet.events import next_turn, take_action
 from ev_gym.fleet.state import Fleet, copied, new_fleet, others_of, slot_of, with_room
 from ev_gym.fleet.view import View
 from ev_gym.jit import Array, fixed_types, inlined, no_alloc_kernel
-from ev_gym.observation.known import Known
+from ev_gym.observation.knowledge import Knowledge
 from ev_gym.observation.observer import Observer
+from ev_gym.world.actions import SKIP
 
-_BEGIN = -2  # in place of an action
-_NEW_SLOT, _NO_ROOM = 1, 2  # bits
+_BEGIN = -2  # in place of an action: only find the first EV
 
 
 class Episode(NamedTuple):
@@ -33,136 +29,153 @@ class Episode(NamedTuple):
     board: Board
 
     def copy(self) -> "Episode":
+        """Return an episode with arrays of its own."""
         return Episode(*map(copied, self))
 
 
 class Pace(NamedTuple):
-    max_turns: int  # then the episode is truncated
-    stop_at_ends: bool  # whether the end of a trip is a turn too
+    """How a fleet's day is cut into steps."""
+
+    max_turns: int  # after this many actions, the episode is truncated
+    stop_at_ends: bool  # whether the end of a trip is a turn too, as PettingZoo needs
 
 
-def new_episode(on: OneMap, trips: Array, announce: bool) -> Episode:
-    source, day = on.caches.days.source, trips["day"].item(0)
-    others = others_of(source, on.settings.split, day)
-    crowd = new_crowd(source, on.settings, on.caches.days.noise, day, len(trips), others)
-    return Episode(new_fleet(trips, others), crowd, new_board(len(trips) * announce, others))
+def new_episode(one_map: OneMap, trips: Array, announce: bool) -> Episode:
+    """Set up a fleet's day for these TRIP records, with the day's other drivers, before the first turn."""
+    days, day = one_map.caches.days, trips["day"].item(0)
+    others = others_of(days.source, one_map.settings.split, day)
+    crowd = new_crowd(days.source, one_map.settings, days.noise, day, len(trips), others)
+    return Episode(new_fleet(trips, others), crowd, new_board(len(trips) if announce else 0, others))
 
 
-@inlined
-def _write_result(fleet: Fleet, pace: Pace, results: Array) -> None:
-    tally, result = fleet.tally[0], results[0]
-    write_info(fleet.trips[tally.vehicle], result)
-    result.reward, tally.unpaid_min = 0.0 - tally.unpaid_min / (60.0 * len(fleet.trips)), 0.0
-    result.vehicle, result.terminated = tally.vehicle, not tally.remaining
-    result.truncated = tally.turns >= pace.max_turns
-    for trip in fleet.trips[: 0 if tally.remaining or pace.stop_at_ends else len(fleet.trips)]:  # the whole fleet's end
-        result.is_success &= trip.ending == ARRIVED
+class Turns:
+    """The runner of one fleet, which takes each EV's action and finds whose turn is next.
+
+    Args:
+        one_map: The map.
+        pace: How the day is cut into steps.
+        shown: An array of one TRIP record, which gets that of the EV whose turn it is.
+        results: An array of one RESULT record, which gets the results of each step.
+    """
+
+    episode: Episode
+
+    def __init__(self, one_map: OneMap, pace: Pace, shown: Array, results: Array) -> None:
+        self._caches = one_map.caches
+        self._pace = pace
+        self._shown = shown
+        self._results = results
+        self._view = View(one_map.caches, shown)
+
+    def begin(self, episode: Episode) -> None:
+        """Start a new episode, and show the EV that leaves first."""
+        self._follow(episode)
+        self.take(_BEGIN)
+
+    def carry_on(self, episode: Episode) -> None:
+        """Take over a copy of an episode that is under way. `shown` and `results` must already hold its values."""
+        self._follow(episode)
+        world = self._caches.world
+        with self._caches.lock:
+            if self._announces:
+                write_announced_table(world, episode.fleet, episode.board, self._view.knowledge.announced)
+            if world.on_site:
+                self._view.look_around()
+
+    def _follow(self, episode: Episode) -> None:
+        """Make this the episode that is stepped and shown."""
+        self.episode = episode
+        self._day = episode.fleet.trips["day"].item(0)
+        self._announces = len(episode.board.stops) > 0
+        self._view.follow(episode.fleet, episode.crowd)
+
+    def take(self, action: int) -> None:
+        """Take the action of the EV whose turn it is, and show the next EV. SKIP keeps the turn."""
+        view = self._view
+        fleet, _, board = self.episode
+        with self._caches.lock:
+            if self._announces and action >= 0:  # guessing where the EV is heading takes the newest slot
+                view.ensure(NEEDS_NEWEST)
+            times = self._caches.days.true_minutes(self._day)
+            is_new_slot, is_full = _take_turn(
+                view.knowledge, times, fleet, board, self._pace, self._shown, self._results, action
+            )
+            if is_new_slot:
+                view.forget()
+            if is_full:
+                self._follow(self.episode._replace(fleet=with_room(fleet, len(fleet.visits))))
+            if self._caches.world.on_site:
+                view.look_around()
+
+    def write_observation(self, observer: Observer, arrays: Arrays) -> None:
+        """Write the observation of the EV whose turn it is into an observer's arrays of one row."""
+        with self._caches.lock:
+            self._view.ensure(observer.needed)
+            observer.write(self._view.knowledge, (self._shown, *arrays))
+
+    def announce(self, stops: Array) -> None:
+        """Set the coming stops of the EV whose turn it is, as MOST_STOPS INTENTION records, in place of a guess."""
+        if self._announces:
+            board = self.episode.board
+            board.stops[self._results["vehicle"].item()] = stops
+            board.status["is_told"] = 1
+
+    def trip_minutes(self) -> Array:
+        """Return the minutes that each EV has been on its way, up to the fleet's clock."""
+        trips = self.episode.fleet.trips
+        now_min = self.episode.fleet.tally["now_min"]
+        so_far_min = np.maximum(now_min - trips["depart_min"], 0.0)
+        return np.where(trips["clock_min"] <= now_min, elapsed_minutes(trips), so_far_min)
 
 
 @fixed_types
 @no_alloc_kernel
 def _take_turn(
-    known: Known, days: TrueDays, fleet: Fleet, board: Board, pace: Pace, shown: Array, results: Array, action: int
-) -> int:
-    """Take an action, and show the next EV. Returns NOT_READY, or _NEW_SLOT and _NO_ROOM."""
-    world, tally = known.world, fleet.tally[0]
-    before = slot_of(world, tally.now_min)
+    knowledge: Knowledge,
+    times: Array,
+    fleet: Fleet,
+    board: Board,
+    pace: Pace,
+    shown: Array,
+    results: Array,
+    action: int,
+) -> tuple[bool, bool]:
+    """Take the current EV's action on the true `times`, move on to the next EV, and write its trip and the results.
+
+    Returns:
+        Whether the fleet's clock has come to a new slot, and whether its array of visits is now full.
+    """
+    world, tally = knowledge.world, fleet.tally[0]
+    announces = len(board.stops) > 0
+    slot_before = slot_of(world, tally.now_min)
     if action >= 0 and shown[0].ending == UNDER_WAY:
-        if not are_loaded(days.entries, shown):
-            return NOT_READY
-        if len(board.stops):
-            post(known, fleet, board, action)
-        take_action(world, known.reaches, true_day(days, shown[0].day), fleet, action)
-    while action != SKIP and tally.remaining:
-        next_turn(world, fleet)
-        if len(board.stops):
-            take_back(world, fleet, board)
-        if pace.stop_at_ends or fleet.trips[tally.vehicle].ending == UNDER_WAY:
-            break
+        if announces:
+            post_stops(knowledge, fleet, board, action)
+        take_action(world, knowledge.reaches, times, fleet, action)
+    if action != SKIP:
+        while tally.remaining:
+            next_turn(world, fleet)
+            if announces:
+                take_back_stops(world, fleet, board)
+            if pace.stop_at_ends or fleet.trips[tally.vehicle].ending == UNDER_WAY:
+                break
     shown[0] = fleet.trips[tally.vehicle]
-    if len(board.stops):
-        show(world, fleet, board, known.announced)
+    if announces:
+        write_announced_table(world, fleet, board, knowledge.announced)
     _write_result(fleet, pace, results)
-    is_new = slot_of(world, tally.now_min) != before
-    return _NEW_SLOT * is_new + _NO_ROOM * (tally.visits == len(fleet.visits))
+    return slot_of(world, tally.now_min) != slot_before, tally.visits == len(fleet.visits)
 
 
-class Turns:
-    """`shown` gets the TRIP of the EV whose turn it is, and `results` its RESULT. Each is an array of one."""
-
-    episode: Episode
-
-    def __init__(self, on: OneMap, pace: Pace, shown: Array, results: Array) -> None:
-        self._caches, self._pace, self._shown, self._results = on.caches, pace, shown, results
-        self._view, self._lock, self._on_site = View(on.caches, shown), on.caches.lock, on.world.on_site
-
-    def _bind(self, episode: Episode) -> None:
-        self.episode, self._announces = episode, len(episode.board.stops) > 0
-        fixed = self._view.known, self._caches.days.true, episode.fleet, episode.board, self._pace
-        self._take_turn = functools.partial(_take_turn, *fixed, self._shown, self._results)
-        self._view.follow(episode.fleet, episode.crowd)
-
-    def begin(self, episode: Episode) -> None:
-        self._bind(episode)
-        self.take(_BEGIN)
-
-    def carry_on(self, episode: Episode) -> None:
-        """With a copy of an episode that is under way, and of what it had written to `shown` and `results`."""
-        self._bind(episode)
-        with self._lock:
-            if self._announces:
-                show(self._caches.world, episode.fleet, episode.board, self._view.known.announced)
-            if self._on_site:
-                self._view.look_around()
-
-    def take(self, action: int) -> None:
-        """The action of the EV whose turn it is. SKIP keeps the turn."""
-        view = self._view
-        self._lock.acquire()  # twice as quick as `with`
-        try:
-            if self._announces and view.met < NEEDS_NEWEST and action >= 0:
-                view.meet(NEEDS_NEWEST)
-            if changes := self._take_turn(action):
-                self._catch_up(changes, action)
-            if self._on_site:
-                view.look_around()
-        finally:
-            self._lock.release()
-
-    def _catch_up(self, changes: int, action: int) -> None:
-        if changes == NOT_READY:
-            self._caches.days.true_minutes(self._shown["day"].item())
-            changes = self._take_turn(action)
-        if changes & _NEW_SLOT:
-            self._view.met = NEEDS_TRUTH
-        if changes & _NO_ROOM:
-            fleet = self.episode.fleet
-            self._bind(self.episode._replace(fleet=with_room(fleet, len(fleet.visits))))
-
-    def bind_observation(self, observer: Observer, arrays: Arrays) -> Callable[[], None]:
-        """A function that writes the observation of the EV whose turn it is into arrays of one row."""
-        view, need, lock = self._view, observer.need, self._lock
-        writers = [functools.partial(write, view.known, self._shown, *arrays[own]) for write, own in observer.writers]
-
-        def write_all() -> None:
-            lock.acquire()
-            try:
-                if need > view.met:
-                    view.meet(need)
-                for write in writers:
-                    write()
-            finally:
-                lock.release()
-
-        return write_all
-
-    def announce(self, stops: Array) -> None:
-        """In place of what the EV whose turn it is seems to be heading for. `stops` are MOST_STOPS `INTENTION`s."""
-        if self._announces:
-            board = self.episode.board
-            board.stops[self._results["vehicle"].item()], board.status["is_told"] = stops, 1
-
-    def trip_minutes(self) -> Array:
-        trips, now_min = self.episode.fleet.trips, self.episode.fleet.tally["now_min"]
-        so_far_min = np.maximum(now_min - trips["depart_min"], 0.0)
-        return np.where(trips["clock_min"] <= now_min, elapsed_minutes(trips), so_far_min)
+@inlined
+def _write_result(fleet: Fleet, pace: Pace, results: Array) -> None:
+    """Write a step's RESULT. The reward is minus the hours that all the EVs have spent since the last step, per EV."""
+    tally, result = fleet.tally[0], results[0]
+    write_info(fleet.trips[tally.vehicle], result)
+    result.vehicle = tally.vehicle
+    result.reward = 0.0 - tally.unpaid_min / (60.0 * len(fleet.trips))
+    tally.unpaid_min = 0.0
+    result.terminated = tally.remaining == 0
+    result.truncated = tally.turns >= pace.max_turns
+    if result.terminated and not pace.stop_at_ends:  # the day is a success only if every EV arrived
+        for trip in fleet.trips:
+            result.is_success &= trip.ending == ARRIVED

@@ -1,21 +1,17 @@
-"""What a fleet's EVs know at its current moment, in the form that the keys' writers read."""
-
-import functools
-from collections.abc import Callable
+"""What a fleet's EVs know at its current moment, in the form that the observation's writers read."""
 
 import numpy as np
 
+from ev_gym._runtime.copying import copy_into
 from ev_gym.days.cache import store_window
-from ev_gym.days.gaps import NEEDS_MATRIX, NEEDS_NEWEST, NEEDS_TRUTH, NOT_READY, are_met
-from ev_gym.days.tables import CompletedDays, DayIndex, TrueDays, entry_of, moment_key, now_at, true_day, window_of
+from ev_gym.days.misses import NEEDS_MATRIX, NEEDS_NEWEST, NEEDS_TRUTH, count_misses
+from ev_gym.days.tables import CompletedDays, DayIndex, moment_key, newest_slot, now_at, window_index
 from ev_gym.envs.caches import Caches
-from ev_gym.envs.jobs import job
 from ev_gym.fleet.crowd import Crowd, look_around, sense_stations
 from ev_gym.fleet.state import Fleet
 from ev_gym.jit import Array, fixed_types, no_alloc_kernel
 from ev_gym.observation.announced import new_announced
-from ev_gym.observation.estimates import new_estimate_cache
-from ev_gym.observation.known import Known
+from ev_gym.routing.estimate_cache import new_estimate_cache
 from ev_gym.sensing.completion import WAITS_APART
 from ev_gym.sensing.on_site import SIGHT
 from ev_gym.sensing.reports import WINDOW
@@ -23,32 +19,22 @@ from ev_gym.sensing.reports import WINDOW
 _ESTIMATE_BYTES = 1 << 22
 
 
-@fixed_types
-@no_alloc_kernel
-def _renew(
-    known: Known, true: TrueDays, days: CompletedDays, fleet: Fleet, crowd: Crowd, need: int, trips: Array
-) -> int:
-    """Forget the estimates, sense the stations, and copy what is needed of the day without the fleet."""
-    if not are_met(days, need, trips):
-        return NOT_READY
-    own, estimates = known.days, known.estimates
-    estimates.moment_key[0] = 0
-    for destination in range(estimates.trip_key.shape[1]):
-        estimates.trip_key[0, destination] = 0
-    sense_stations(known.world, true_day(true, trips[0].day), fleet, crowd)
-    entry, now = entry_of(days.entries, trips[0].day), now_at(days, trips[0].clock_min)
-    for row in range(own.newest_h.shape[2] if need >= NEEDS_NEWEST else 0):
-        own.newest_h[0, 0, row] = days.newest_h[entry, now, row]
-    for cell in range(own.windows.shape[1] if need == NEEDS_MATRIX else 0):
-        own.windows[0, cell] = days.windows[window_of(days, entry, now), cell]
-    return 0
-
-
 class View:
-    """A cache of one day and one moment. The roads are as without the fleet, unless the completer mixes the rows."""
+    """A fleet's own day cache, of just its current moment, in which the stations are sensed with its cars in them.
 
-    def __init__(self, caches: Caches, trips: Array) -> None:
-        self._caches, self._trips, shared, world = caches, trips, caches.days.completed, caches.world
+    The roads are copied from the shared cache, unless the completer mixes the rows of roads and stations. Hold the
+    lock of the caches to call `ensure` or `look_around`.
+
+    Args:
+        caches: The map's shared caches.
+        shown: An array of one TRIP record, which is always that of the EV whose turn it is.
+
+    Attributes:
+        knowledge: What the observation's writers are handed for this fleet.
+    """
+
+    def __init__(self, caches: Caches, shown: Array) -> None:
+        world, shared = caches.world, caches.days.completed
         days = CompletedDays(
             entries=DayIndex(np.full(1, -1), np.zeros(1, np.int64)),
             start_min=world.start_min,
@@ -56,39 +42,63 @@ class View:
             newest_h=np.zeros((1, 1, shared.newest_h.shape[2]), np.float32),
             window_key=np.zeros(1, np.int64),
             windows=np.zeros((1, shared.windows.shape[1]), np.float32),
-            sights=np.zeros((1, len(world.stations), world.on_site * 1), SIGHT),
+            sights=np.zeros((1, len(world.stations), 1 if world.on_site else 0), SIGHT),
         )
-        estimates = new_estimate_cache(world, 1, _ESTIMATE_BYTES, most_places=1)
-        self.known = caches.known._replace(days=days, estimates=estimates, announced=new_announced(world))
-        self.met = NEEDS_TRUTH
-        """How much of the current moment is in `known`."""
+        estimates = new_estimate_cache(world, 1, _ESTIMATE_BYTES, most_rows=1)
+        self.knowledge = caches.knowledge._replace(days=days, estimates=estimates, announced=new_announced(world))
+        self._shared = caches.days
+        self._shown = shown
         completer = caches.days.settings.completer
-        self._is_apart = isinstance(completer, str) and completer in WAITS_APART
-        first = world.roads * self._is_apart
-        self._completed = days.newest_h[0, 0, first:], days.windows[0, first * WINDOW :]
-
-    def _job(self, need: int, kernel: Callable[..., int], *arguments: object) -> Callable[[], None]:
-        return job(self._caches, need, lambda _: functools.partial(kernel, *arguments), (self._trips,), 1, 0)
+        self._completes_waits_apart = isinstance(completer, str) and completer in WAITS_APART
+        first_row = world.roads if self._completes_waits_apart else 0
+        self._rows_to_complete = days.newest_h[0, 0, first_row:], days.windows[0, first_row * WINDOW :]
 
     def follow(self, fleet: Fleet, crowd: Crowd) -> None:
         """Show this fleet from now on."""
-        cache, days, world, day = self._caches.days, self.known.days, self.known.world, fleet.trips["day"].item(0)
-        days.entries.day[0], days.window_key[0] = day, moment_key(days, day, 0)
-        self._reports, self.met = crowd.reports, NEEDS_TRUTH
-        fixed = self.known, cache.true, cache.completed, fleet, crowd
-        self._renew = {
-            need: self._job(need, _renew, *fixed, need) for need in (NEEDS_TRUTH, NEEDS_NEWEST, NEEDS_MATRIX)
-        }
-        self.look_around = self._job(NEEDS_TRUTH, look_around, world, cache.completed, fleet, crowd, days.sights)
+        self._fleet, self._crowd = fleet, crowd
+        self._day = fleet.trips["day"].item(0)
+        days = self.knowledge.days
+        days.entries.day[0] = self._day
+        days.window_key[0] = moment_key(days, self._day, 0)
+        self.forget()
 
-    def meet(self, need: int) -> None:
-        """Complete the moment as far as `need`, which is more than `met`. Hold the caches' lock."""
-        cache, reports = self._caches.days, self._reports
-        self._renew[need if self._is_apart else NEEDS_TRUTH]()
-        if not self._is_apart:
-            now, need = now_at(cache.completed, self._trips["clock_min"].item()), NEEDS_MATRIX
-            roads = cache.reports_before(self._trips["day"].item(), now)[: self.known.world.roads]
-            reports = np.concatenate([roads, reports])
+    def forget(self) -> None:
+        """Mark the completed moment as out of date, as the fleet's clock has come to a new slot."""
+        self._has = NEEDS_TRUTH
+
+    def ensure(self, needed: int) -> None:
+        """Sense and complete the fleet's current moment as far as is `needed`, unless that is done."""
+        if needed <= self._has:
+            return
+        world, shared = self.knowledge.world, self._shared
+        sense_stations(world, shared.true_minutes(self._day), self._fleet, self._crowd)
+        reports = self._crowd.reports
+        if self._completes_waits_apart:
+            if count_misses(shared.completed, needed, self._shown):
+                shared.fill(needed, self._shown)
+            _copy_moment(shared.completed, self._shown, needed, self.knowledge.days)
+        else:
+            now = now_at(shared.completed, self._shown["clock_min"].item())
+            reports = np.concatenate([shared.reports_before(self._day, now)[: world.roads], reports])
+            needed = NEEDS_MATRIX
         if len(reports):
-            store_window(reports, cache.completion_of(reports), *self._completed)
-        self.met = need
+            store_window(reports, shared.completion_of(reports), *self._rows_to_complete)
+        self.knowledge.estimates.moment_key.fill(0)
+        self.knowledge.estimates.trip_key.fill(0)
+        self._has = needed
+
+    def look_around(self) -> None:
+        """Let the EV whose turn it is see the station that it stands at, and show all that it has seen."""
+        self._shared.true_minutes(self._day)  # caches the day, with what a lone EV would see
+        sights = self.knowledge.days.sights
+        look_around(self.knowledge.world, self._shared.completed, self._fleet, self._crowd, sights)
+
+
+@fixed_types
+@no_alloc_kernel
+def _copy_moment(shared: CompletedDays, trips: Array, needed: int, own: CompletedDays) -> None:
+    """Copy as much as is `needed` of the first trip's moment, from the shared cache to a fleet's own."""
+    if needed >= NEEDS_NEWEST:
+        copy_into(newest_slot(shared, trips[0]), own.newest_h[0, 0])
+    if needed == NEEDS_MATRIX:
+        copy_into(shared.windows[window_index(shared, trips[0])], own.windows[0])

@@ -9,39 +9,7 @@ from ev_gym.legacy.names import OldPolicyNames
 from ev_gym.observation.keys import EXTRAS, KEYS, MARKS, OBSERVATIONS, PLACES
 from ev_gym.observation.network import LINK_FEATURES, NODE_FEATURES
 from ev_gym.observation.observer import ObservationName, keys_of
-from ev_gym.observation.on_site import ON_SITE_FEATURES, believed_wait
 from ev_gym.observation.outlook import ANNOUNCED_FEATURES
-from ev_gym.observation.prices import PRICE_FEATURES
+from ev_gym.observation.stations import ON_SITE_FEATURES, PRICE_FEATURES, believed_wait
 from ev_gym.sensing.reports import WINDOW
 from ev_gym.world.traffic import DAY_MIN, OUT_OF_ORDER_MIN, SLOT_MIN, SLOTS_PER_DAY
-
-__all__ = [
-    "ANNOUNCED_FEATURES",
-    "DAY_MIN",
-    "EXTRAS",
-    "KEYS",
-    "LARGEST",
-    "LINK_FEATURES",
-    "MARKS",
-    "NODE_FEATURES",
-    "OBSERVATIONS",
-    "ON_SITE_FEATURES",
-    "OUT_OF_ORDER_MIN",
-    "PLACES",
-    "PRICE_FEATURES",
-    "SLOTS_PER_DAY",
-    "SLOT_MIN",
-    "WINDOW",
-    "Array",
-    "Driver",
-    "History",
-    "ObservationName",
-    "OldPolicyNames",
-    "believed_wait",
-    "has_many_maps",
-    "is_fleet",
-    "keys_of",
-    "no_stops",
-    "parts_of",
-    "trip_at",
-]

@@ -5,26 +5,43 @@ from ev_gym._runtime.prefetch import prefetch
 from ev_gym._runtime.threads import in_background, in_shares
 from ev_gym.episode.trip import ARRIVED, STRANDED, UNDER_WAY, elapsed_minutes, has_failed
 from ev_gym.jit import Array, fixed_types, flag, inlined, kernel, no_alloc_kernel, record, signed, unsigned
+from ev_gym.legacy.routing import clear, pop, push, seed, seed_destination, spread, toward
 from ev_gym.observation.outlook import OUTAGE_MIN, SPANS, busy_share, expect_tolls, expect_waits, value_in
-from ev_gym.world.layout import World
-from ev_gym.world.paths import (
+from ev_gym.routing.dijkstra import (
+    BY_TIME,
     DESCENT,
     EVERYWHERE,
     HEAP,
     Goal,
     Paths,
+    Search,
+    Weights,
+    add_source,
     battery_after_path,
-    clear,
+    clear_paths,
+    dijkstra_backward,
+    dijkstra_forward,
+    full_search,
+    heap_pop,
+    heap_push,
     new_paths,
-    pop,
-    push,
-    seed,
-    seed_destination,
-    spread,
-    toward,
+    start_at_destination,
 )
+from ev_gym.routing.legs import LEG, fill_legs
+from ev_gym.routing.reach import FEW_NODES, NO_STOPS, ReachCache, battery_after_link, reach_to
+from ev_gym.world.actions import (
+    charge_action,
+    drive_actions,
+    has_link,
+    is_charge,
+    is_drive,
+    level_kwh_of,
+    level_of,
+    link_index,
+    link_of,
+)
+from ev_gym.world.layout import World
 from ev_gym.world.plugs import NO_QUEUES, Queues, plug_among_min
-from ev_gym.world.reach import FEW_NODES, NO_STOPS, ReachCache, battery_after_link, reach_to
 from ev_gym.world.rules import (
     TOLERANCE_KWH,
     charge_minutes,
@@ -38,64 +55,3 @@ from ev_gym.world.rules import (
     stop_money,
 )
 from ev_gym.world.traffic import SLOT_MIN
-
-__all__ = [
-    "ARRIVED",
-    "DESCENT",
-    "EVERYWHERE",
-    "FEW_NODES",
-    "HEAP",
-    "NO_QUEUES",
-    "NO_STOPS",
-    "OUTAGE_MIN",
-    "SLOT_MIN",
-    "SPANS",
-    "STRANDED",
-    "TOLERANCE_KWH",
-    "UNDER_WAY",
-    "Array",
-    "Goal",
-    "Paths",
-    "Queues",
-    "ReachCache",
-    "World",
-    "battery_after_link",
-    "battery_after_path",
-    "busy_share",
-    "charge_minutes",
-    "clear",
-    "copy_into",
-    "cost_of",
-    "cross",
-    "elapsed_minutes",
-    "expect_tolls",
-    "expect_waits",
-    "fixed_types",
-    "flag",
-    "has_failed",
-    "in_background",
-    "in_shares",
-    "inlined",
-    "kernel",
-    "may_charge",
-    "most_waits",
-    "new_paths",
-    "no_alloc_kernel",
-    "plug_among_min",
-    "pop",
-    "prefetch",
-    "price_at",
-    "push",
-    "reach_to",
-    "record",
-    "seed",
-    "seed_destination",
-    "signed",
-    "slot_at",
-    "spread",
-    "stop_minutes",
-    "stop_money",
-    "toward",
-    "unsigned",
-    "value_in",
-]

@@ -5,5 +5,3 @@ from ev_gym.envs.finding import batches_of
 from ev_gym.envs.truth import Truth
 from ev_gym.episode.trip import at_start
 from ev_gym.fleet.truth import FleetTruth
-
-__all__ = ["DayIndex", "FleetTruth", "Truth", "at_start", "batches_of", "entry_of"]

@@ -1,4 +1,4 @@
-"""Modules of the first release that its pickled environments name."""
+"""Stand-ins for modules that a release documented, or that its pickles name, and that have since moved."""
 
 import sys
 import types
@@ -20,16 +20,19 @@ from ev_gym.readers import geography, table, tntp
 
 
 def _as_started(old: Array) -> Array:
-    """Old records as today's. They lack their start, so it is taken to be where they stand."""
+    """Convert the first release's trip records to today's. Each is taken to have started where it stands."""
     trips = np.zeros(len(old), TRIP)
     for name in set(old.dtype.names or ()) & set(TRIP.names or ()):
         trips[name] = old[name]
     trips["origin"], trips["start_kwh"], trips["depart_min"] = old["node"], old["battery_kwh"], old["clock_min"]
-    trips["spent_min"], trips["left_station"] = old["drive_min"] + old["wait_min"] + old["charge_min"], -1
+    trips["spent_min"] = old["drive_min"] + old["wait_min"] + old["charge_min"]
+    trips["left_station"] = -1
     return trips
 
 
 class Fleet(TripBatch):
+    """What the first release called a `TripBatch`. It converts that release's pickled state."""
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "full" not in state:
             return super().__setstate__(state)
@@ -37,24 +40,30 @@ class Fleet(TripBatch):
         trips = _as_started(state["trips"])
         new = {"observation": "full" if state.pop("full") else "compact", "reward": None, "trips": trips}
         super().__setstate__(state | new | {"previous": trips, "streams": state["trips"]["stream"].copy()})
-        self.trips["max_steps"], self.trips["number"] = self.map_of().draw.max_steps, 1
+        self.trips["max_steps"] = self.map_of().ranges.max_steps
+        self.trips["number"] = 1
 
     def hand_to(self, policy: Any) -> None:
-        """Finish unpickling a policy."""
+        """Give a policy from the first release's pickle the views of this batch that policies now have."""
         policy.driver = Driver(self)
         if type(policy).__name__ == "Oracle":
             policy._truth = Truth(self)
 
     def move_into(self, env: Any) -> None:
-        """Finish unpickling `env`. A single one kept its start and its route, so it is driven again in full."""
-        old, env.batch = vars(env), self
+        """Make this the batch of an environment from the first release's pickle, and convert that environment's state.
+
+        A single environment kept its start and its route, so its trip is driven again, to fill in the newer fields.
+        """
+        old = vars(env)
+        env.batch = self
         if self.streams is not None:
             keep_streams(env, self.streams)
         if "_film" in old:
             env._routes = old.pop("_film") and Routes(self, env.render_mode)
             if old.get("autoreset_mode") is AutoresetMode.NEXT_STEP:
                 env._ended = (self.trips["ending"] != UNDER_WAY) | (self.trips["steps"] >= self.max_episode_steps)
-        if (start := old.pop("start", None)) is not None and self.ready:
+        start = old.pop("start", None)
+        if start is not None and self.ready:
             for name in ("origin", "start_kwh", "depart_min"):
                 self.trips[name] = _as_started(start)[name]
             self.trips[:] = at_start(self.trips)
@@ -63,7 +72,7 @@ class Fleet(TripBatch):
 
 
 class _Dropped:
-    """Stands in for what is made again from the rest."""
+    """A stand-in for a pickled object that is no longer needed, as it is made again from the rest."""
 
     def __new__(cls, *_: Any) -> "_Dropped":
         return super().__new__(cls)

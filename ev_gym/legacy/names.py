@@ -9,10 +9,18 @@ from typing import Any
 import numpy as np
 
 from ev_gym.jit import Array
+from ev_gym.observation.observer import ObservationBuffer
 
 
 def takes_lanes(method: Callable[..., Any]) -> Callable[..., Any]:
-    """Let a method's `indices` also be passed as `lanes`."""
+    """Wrap a method so that its argument `indices` may also be passed by its released name, `lanes`.
+
+    Args:
+        method: The method.
+
+    Returns:
+        The wrapped method.
+    """
 
     @functools.wraps(method)
     def call(*args: Any, **keywords: Any) -> Any:
@@ -29,6 +37,8 @@ def loading_a_saved_model() -> bool:
 
 
 class OldPolicyNames:
+    """A base class of `Policy`, which keeps `fleet` and the keyword `lanes`, and opens the first release's pickles."""
+
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         for name, method in list(vars(cls).items()):
@@ -37,6 +47,7 @@ class OldPolicyNames:
 
     @functools.cached_property
     def fleet(self: Any) -> Any:
+        """The policy's `TripBatch`, under its released name."""
         return self.driver._batch
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -46,8 +57,11 @@ class OldPolicyNames:
 
 
 class OldEnvNames:
+    """A base class of the environments, which keeps `fleet`, and opens the first release's pickles."""
+
     @property
     def fleet(self: Any) -> Any:
+        """The released name of `batch`."""
         return self.batch
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -57,34 +71,45 @@ class OldEnvNames:
 
 
 class OldBatchNames:
+    """A base class of `TripBatch`, with the attributes that the first release's `Fleet` had."""
+
     @property
     def world(self: Any) -> Any:
+        """The arrays of the first trip's map."""
         return self.map_of().world
 
     @property
     def caches(self: Any) -> Any:
+        """The caches of the first trip's map."""
         return self.map_of().caches
 
     @property
     def actions(self: Any) -> int:
+        """The released name of `action_count`."""
         return self.action_count
 
     @property
     def full(self: Any) -> bool:
+        """Whether the observation is "full"."""
         return self.observation == "full"
 
     @property
     def network(self: Any) -> dict[str, Array]:
-        return self.maps.observer_of(("links", "nodes")).copier(())() if self.full else {}
+        """The keys `links` and `nodes` of a "full" observation, and else nothing."""
+        return ObservationBuffer(self.maps.observer_of(("links", "nodes"))).copy() if self.full else {}
 
 
 class OldStepNames:
+    """A base class of `Step`, with the attributes that the first release passed to `EVVecEnv.rewards`."""
+
     @property
     def totals(self: Any) -> Array:
+        """The rewards and the elapsed, driving, waiting and charging minutes, (5, envs)."""
         return np.stack([self.reward, *(self.info[f"{key}_min"] for key in ("elapsed", "drive", "wait", "charge"))])
 
     @property
     def flags(self: Any) -> Array:
+        """`terminated`, `truncated` and `is_success`, (3, envs)."""
         return np.stack([self.terminated, self.truncated, self.info["is_success"]])
 
     def __getattr__(self, name: str) -> Array:

@@ -1,1 +1,1 @@
-"""What a driver is shown: one builder for each key. Nothing here is handed the true traffic."""
+"""What a driver is shown. `keys` lists each key with its writer. No writer is handed the true traffic."""

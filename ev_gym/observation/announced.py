@@ -1,16 +1,14 @@
-"""`announced`: the stops that a fleet's other EVs are making or mean to make. `announced_choices` plans around them."""
+"""A fleet's keys: `announced`, the stops that its other EVs mean to make, and `choices` planned around those."""
 
 from typing import Any
 
 import numpy as np
 
-from ev_gym.days.gaps import NOT_READY
-from ev_gym.days.tables import entry_of, moment_key, now_at
-from ev_gym.episode.actions import has_actions
+from ev_gym.days.tables import newest_slot
+from ev_gym.episode.mask import has_actions
 from ev_gym.jit import Array, fixed_types, inlined, no_alloc_kernel
-from ev_gym.observation.choices import write_behind, write_own_rows
-from ev_gym.observation.estimates import estimates_at, place_of, refresh
-from ev_gym.observation.known import Known
+from ev_gym.observation.choices import write_personal_rows
+from ev_gym.observation.knowledge import Knowledge, estimates_for
 from ev_gym.observation.outlook import (
     ANNOUNCED_FEATURES,
     OUTAGE_MIN,
@@ -21,87 +19,92 @@ from ev_gym.observation.outlook import (
     expect_waits,
     value_in,
 )
-from ev_gym.observation.searching import cover_stops, search_all
-from ev_gym.observation.time_to_go import Estimates, with_stops
+from ev_gym.routing.estimate_search import ensure_stops_valued, search_all_legs
+from ev_gym.routing.estimates import Estimates, has_shortlists, with_stops
+from ev_gym.routing.reach import reach_to
 from ev_gym.world.layout import World
-from ev_gym.world.reach import reach_to
 
 _FURTHEST_MIN = 150.0  # a station that is further off, or out of range, is taken to be this far
 _MEAN_SPANS = 6
 
 
 def new_outlook() -> Array:
-    """Working space for one station's waits and tolls."""
+    """Allocate working space for one station's expected waits, and for its tolls."""
     return np.zeros((2, SPANS))
 
 
 def new_announced(world: World) -> Array:
+    """Allocate a table of ANNOUNCED_FEATURES for each station, in which nothing is announced."""
     return np.zeros((max(len(world.stations), 1), len(ANNOUNCED_FEATURES)), np.float32)
 
 
-def write_announced(known: Known, trips: Array, out: Array) -> None:
-    out[:] = known.announced
+def write_announced(knowledge: Knowledge, trips: Array, out: Array) -> None:
+    """Write the key `announced`, which the fleet keeps up to date in `knowledge`."""
+    out[:] = knowledge.announced
 
 
-@no_alloc_kernel
-def inform(known: Known, trip: Any, outlook: Array, stops: Array) -> None:
-    """Fill `stops` with the wait and the toll that the EV should expect on reaching each station."""
-    world, crowd, waits_min, tolls = known.world, crowd_estimates(known, trip), outlook[0], outlook[1]
-    busy = busy_share(world, known.announced)
-    for station in range(len(stops)):
-        stops[station] = crowd.stops[station]
-        stop, away_min = stops[station], min(_away_min(crowd, trip.node, station), _FURTHEST_MIN)
-        if stop.wait_min < OUTAGE_MIN:
-            expect_waits(known.announced[station], world.stations[station].per_plug, stop.wait_min, waits_min)
-            expect_tolls(known.announced[station], busy, waits_min, tolls)
-            stop.wait_min, stop.plug_weight = value_in(waits_min, away_min), 1.0 + value_in(tolls, away_min)
-            then, stop.mean_wait_min = int(away_min / SPAN_MIN), 0.0
-            for span in range(then, then + _MEAN_SPANS):
-                stop.mean_wait_min += waits_min[span] * (1.0 / _MEAN_SPANS)
-
-
-@inlined
-def crowd_estimates(known: Known, trip: Any) -> Estimates:
-    """Those behind `choices`, with every route. The trip's moment must be completed, and this thread alone."""
-    days, cache = known.days, known.estimates
-    entry, now = entry_of(days.entries, trip.day), now_at(days, trip.clock_min)
-    place, key = place_of(cache, days, entry, now, trip), moment_key(days, trip.day, now)
-    world, paths, newest_h = known.world, known.reaches.paths, days.newest_h[entry, now]
-    reach = reach_to(world, known.reaches, trip.destination, trip.cache_place)
-    refresh(world, paths, reach, cache, place, key, trip, newest_h, known.alone)
-    estimates = estimates_at(cache, place, trip.destination)
-    if estimates.is_lazy:
-        search_all(world, paths, newest_h, estimates)
-        cover_stops(world, paths, reach, newest_h, estimates)
-    return estimates
+def write_announced_choices(knowledge: Knowledge, trips: Array, out: Array) -> None:
+    """Write the key `announced_choices`: the rows of `choices`, with the queues that the announced stops will make."""
+    out.fill(0)
+    _write_announced_choices(knowledge, trips, new_outlook(), np.empty_like(knowledge.own_stops), out)
 
 
 @fixed_types
 @no_alloc_kernel
-def _write_choices(known: Known, trips: Array, outlook: Array, stops: Array, out: Array) -> None:
-    days = known.days
+def _write_announced_choices(knowledge: Knowledge, trips: Array, outlook: Array, stops: Array, out: Array) -> None:
+    """Write each trip's rows of `announced_choices` into zeros. `outlook` and `stops` are working space."""
     for at, trip in enumerate(trips):
         if has_actions(trip):
-            reach = reach_to(known.world, known.reaches, trip.destination, trip.cache_place)
-            inform(known, trip, outlook, stops)
-            newest_h = days.newest_h[entry_of(days.entries, trip.day), now_at(days, trip.clock_min)]
-            informed = with_stops(crowd_estimates(known, trip), stops)
-            write_behind(write_own_rows(known, reach, newest_h, informed, trip, out[at]), out[at])
+            reach = reach_to(knowledge.world, knowledge.reaches, trip.destination, trip.cache_place)
+            estimates = full_estimates_for(knowledge, trip)
+            expect_stops(knowledge, estimates, trip, outlook, stops)
+            newest_h = newest_slot(knowledge.days, trip)
+            write_personal_rows(knowledge, reach, newest_h, with_stops(estimates, stops), trip, out[at])
 
 
 @inlined
-def _away_min(estimates: Estimates, node: int, station: int) -> float:
-    """The drive to a station, or infinity if that is out of a battery's range."""
-    routes = estimates.approach[node]
-    for route in routes[station if len(routes) == len(estimates.stops) else 0 :]:
-        if route.station == station:
-            return min(route.quick_min, route.frugal_min)
+def full_estimates_for(knowledge: Knowledge, trip: Any) -> Estimates:
+    """Return a trip's estimates with every leg searched, even where they are otherwise lazy."""
+    world, paths = knowledge.world, knowledge.reaches.paths
+    estimates = estimates_for(knowledge, trip)
+    if estimates.is_lazy:
+        reach = reach_to(world, knowledge.reaches, trip.destination, trip.cache_place)
+        newest_h = newest_slot(knowledge.days, trip)
+        search_all_legs(world, paths, newest_h, estimates)
+        ensure_stops_valued(world, paths, reach, newest_h, estimates)
+    return estimates
+
+
+@no_alloc_kernel
+def expect_stops(knowledge: Knowledge, estimates: Estimates, trip: Any, outlook: Array, stops: Array) -> None:
+    """Copy the estimates' STOP records to `stops`, with the wait and toll that the EV should expect on getting there.
+
+    Those follow from what the fleet has announced. A station that is reported out of order keeps its wait.
+    """
+    world = knowledge.world
+    waits_min, tolls = outlook[0], outlook[1]
+    busy = busy_share(world, knowledge.announced)
+    for station in range(len(stops)):
+        stops[station] = estimates.stops[station]
+        stop = stops[station]
+        if stop.wait_min >= OUTAGE_MIN:
+            continue
+        expect_waits(knowledge.announced[station], world.stations[station].per_plug, stop.wait_min, waits_min)
+        expect_tolls(knowledge.announced[station], busy, waits_min, tolls)
+        drive_min = min(_drive_min(estimates, trip.node, station), _FURTHEST_MIN)
+        stop.wait_min = value_in(waits_min, drive_min)
+        stop.plug_weight = 1.0 + value_in(tolls, drive_min)
+        stop.mean_wait_min = 0.0
+        first_span = int(drive_min / SPAN_MIN)
+        for span in range(first_span, first_span + _MEAN_SPANS):
+            stop.mean_wait_min += waits_min[span] * (1.0 / _MEAN_SPANS)
+
+
+@inlined
+def _drive_min(estimates: Estimates, node: int, station: int) -> float:
+    """Return the minutes from a node to a station, or infinity if the node has no leg to it."""
+    first = 0 if has_shortlists(estimates) else station
+    for legs in estimates.approach[node][first:]:
+        if legs.station == station:
+            return min(legs.quick_min, legs.frugal_min)
     return np.inf
-
-
-def write_announced_choices(known: Known, trips: Array, out: Array) -> int | None:
-    if not known.alone:  # it fills in estimates that trips share
-        return NOT_READY
-    out.fill(0)
-    _write_choices(known, trips, new_outlook(), np.empty_like(known.own_stops), out)
-    return None

@@ -1,19 +1,19 @@
-"""A choice of keys: its space, and the arrays that hold it."""
+"""Observers: for a choice of keys, the observation space, the arrays that hold the keys, and the writers to call."""
 
 import functools
+import weakref
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from ev_gym.days.gaps import NEEDS_NOTHING, NOT_READY, gaps_of
+from ev_gym.days.misses import NEEDS_NOTHING
 from ev_gym.days.tables import LARGEST
 from ev_gym.errors import ScenarioError, one_of
 from ev_gym.jit import Array
-from ev_gym.observation.compiled import write_compiled, write_without_choices
-from ev_gym.observation.keys import KEYS, OBSERVATIONS, PLACES, Bounds, FixedKey, Key, box, extra_keys
-from ev_gym.observation.known import Known
+from ev_gym.observation.keys import KEYS, MARKS, OBSERVATIONS, PLACES, Bounds, FixedKey, Key, box, extra_keys
+from ev_gym.observation.knowledge import Knowledge
 from ev_gym.observation.network import Counts
 from ev_gym.scenarios.scenario import Scenario
 from ev_gym.world.layout import World
@@ -21,8 +21,11 @@ from ev_gym.world.layout import World
 ObservationName = str | Sequence[str]
 """A name in OBSERVATIONS, or a list of KEYS."""
 
+_padded_values: "weakref.WeakKeyDictionary[Scenario, dict[Any, Array]]" = weakref.WeakKeyDictionary()
+
 
 def checked_observation(observation: object) -> str | tuple[str, ...]:
+    """Return a user's `observation=` as a name or a tuple of distinct keys, or raise ScenarioError."""
     if isinstance(observation, str) and observation in KEYS:
         raise ScenarioError(f"{observation!r} is one key. Put it in a list: observation=[{observation!r}].")
     if isinstance(observation, str) or not isinstance(observation, Collection):
@@ -33,125 +36,200 @@ def checked_observation(observation: object) -> str | tuple[str, ...]:
 
 
 def keys_of(observation: ObservationName) -> tuple[str, ...]:
+    """List the keys of an observation.
+
+    Args:
+        observation: "full", "compact", "raw", or a list of keys.
+
+    Returns:
+        The keys, without those that a scenario's own rules would add.
+
+    Raises:
+        ScenarioError: If the name or a key is unknown.
+    """
     checked = checked_observation(observation)
     return OBSERVATIONS[checked] if isinstance(checked, str) else checked
 
 
-def fixed_value(name: str, scenario: Scenario, world: World, counts: Counts) -> Array:
+def _fixed_value(name: str, scenario: Scenario, world: World, counts: Counts) -> Array:
+    """Compute the value of a key that never changes, clipped to the observation's range."""
     key = KEYS[name]
     assert isinstance(key, FixedKey)
     return np.clip(key.value(scenario, world, counts), -LARGEST, LARGEST).astype(np.float32, order="C")
 
 
-def fixed_bounds(value: Array) -> Bounds:
+def _fixed_bounds(value: Array) -> Bounds:
+    """Return the bounds for a key that never changes, which start at 0 unless its value holds a negative number."""
     return box(*value.shape, low=-LARGEST if value.min(initial=0) < 0 else 0.0)
 
 
-class Layout:
-    """The keys `names`: some with a `fixed` value, and the others among `arrays`, which writers fill.
+class BaseObserver:
+    """The space of an observation, and the tuple of arrays that its keys are written into.
 
-    Every key is a `Box`, except that "full" and "compact" have a `MultiBinary` mask and `Discrete` places.
+    Every key is a `Box`, except that "full" and "compact" have a `MultiBinary` mask and `Discrete` nodes.
+
+    Args:
+        observation: What the user asked for.
+        names: The keys to show.
+        written: The bounds of each array in the tuple, in order. It may have keys that are not shown.
+        fixed: The value of each key that is shown but not written.
     """
 
     def __init__(
         self,
         observation: ObservationName,
         names: tuple[str, ...],
-        arrays: Mapping[str, Bounds],
-        fixed: Mapping[str, Array] | None = None,
+        written: Mapping[str, Bounds],
+        fixed: Mapping[str, Array],
     ) -> None:
-        self.names, self._fixed = names, dict(fixed or {})
-        self._positions = {name: list(arrays).index(name) for name in names if name in arrays}
-        self._no_rows = [np.empty((0, *part.shape), part.dtype) for part in arrays.values()]
-        self._bounds = {name: arrays[name] if name in arrays else fixed_bounds(self._fixed[name]) for name in names}
-        self.nbytes = sum(part.nbytes for part in self._bounds.values())
-        self._discrete, self._binary = PLACES if observation == "full" else (), observation in ("full", "compact")
+        self.names = names
+        self.fixed = fixed
+        self.positions = {name: list(written).index(name) for name in names if name in written}
+        self.discrete = PLACES if observation == "full" else ()
+        self._has_binary_mask = observation in ("full", "compact")
+        self._empty_arrays = [np.empty((0, *bounds.shape), bounds.dtype) for bounds in written.values()]
+        self._bounds = {name: written[name] if name in written else _fixed_bounds(fixed[name]) for name in names}
+        self.nbytes = sum(bounds.nbytes for bounds in self._bounds.values())
 
     @functools.cached_property
     def space(self) -> spaces.Dict:
+        """The observation space of one environment."""
         parts: dict[str, spaces.Space] = {
             name: spaces.Box(part.low, part.high, part.shape, part.dtype) for name, part in self._bounds.items()
         }
-        parts |= {place: spaces.Discrete(int(self._bounds[place].high) + 1) for place in self._discrete}
-        if self._binary:
+        for name in self.discrete:
+            parts[name] = spaces.Discrete(int(self._bounds[name].high) + 1)
+        if self._has_binary_mask:
             parts["action_mask"] = spaces.MultiBinary(self._bounds["action_mask"].shape[0])
         return spaces.Dict(parts)
 
     def new_arrays(self, count: int) -> tuple[Array, ...]:
-        """Room for `count` trips. A key that was not asked for gets no rows."""
-        arrays = list(self._no_rows)
-        for position in self._positions.values():
+        """Allocate the arrays for `count` trips. The array of a key that is not shown has no rows."""
+        arrays = list(self._empty_arrays)
+        for position in self.positions.values():
             arrays[position] = np.empty((count, *arrays[position].shape[1:]), arrays[position].dtype)
         return tuple(arrays)
 
     def batched(self, arrays: Sequence[Array], count: int) -> dict[str, Array]:
-        """The observation of `count` trips."""
-        obs = {name: arrays[position] for name, position in self._positions.items()}
-        for place in self._discrete:
-            obs[place] = obs[place][:, 0]
-        for name, value in self._fixed.items():
+        """Turn the written arrays of `count` trips into a vector environment's observation."""
+        obs = {name: arrays[position] for name, position in self.positions.items()}
+        for name in self.discrete:
+            obs[name] = obs[name][:, 0]
+        for name, value in self.fixed.items():
             obs[name] = np.repeat(value[None], count, axis=0)
         return obs
 
-    def copier(self, arrays: Sequence[Array]) -> Callable[[], dict[str, Any]]:
-        """A function that copies the observation of one trip out of `arrays`, which may then be written again."""
-        views = {name: arrays[position][0] for name, position in self._positions.items()} | self._fixed
-        scalars = [(place, views.pop(place)) for place in self._discrete]
-        tables = [(name, view.copy) for name, view in views.items()]
 
-        def copy() -> dict[str, Any]:
-            obs = {}
-            for name, copy_table in tables:
-                obs[name] = copy_table()
-            for name, view in scalars:
-                obs[name] = view[0]
-            return obs
+class Observer(BaseObserver):
+    """The observation on one map.
 
-        return copy
-
-
-class Observer(Layout):
-    """The observation on one map. One that is given by its name also gets the keys `added`."""
+    Args:
+        scenario: The map.
+        world: Its arrays.
+        observation: A name, or a list of keys.
+        added: Further keys for an observation that is given by its name.
+    """
 
     def __init__(
         self, scenario: Scenario, world: World, observation: ObservationName, added: tuple[str, ...] = ()
     ) -> None:
-        names = keys_of(observation) + extra_keys(observation, [scenario]) + added * isinstance(observation, str)
-        changing = {name: key for name in names if isinstance(key := KEYS[name], Key)}
-        self.need = max((key.need for key in changing.values()), default=NEEDS_NOTHING)
+        names = keys_of(observation) + extra_keys(observation, [scenario])
+        if isinstance(observation, str):
+            names += added
+        changing = {name: key for name, key in KEYS.items() if isinstance(key, Key)}
+        shown = [changing[name] for name in names if name in changing]
+        self.needed = max((key.need for key in shown), default=NEEDS_NOTHING)
+        self.uses_estimates = any(key.uses_estimates for key in shown)
 
-        # The arrays are laid out writer by writer, each with all of its keys.
-        arrays: dict[str, Bounds] = {}
-        self.writers: list[tuple[Callable[..., int | None], slice]] = []
-        for write in dict.fromkeys(key.write for key in changing.values()):
-            own = {name: key.space(world) for name, key in KEYS.items() if isinstance(key, Key) and key.write is write}
-            is_lean = write is write_compiled and "choices" not in names
-            self.writers.append(
-                (write_without_choices if is_lean else write, slice(len(arrays), len(arrays) + len(own)))
-            )
-            arrays |= own
-        fixed = {name: fixed_value(name, scenario, world, Counts.of(world)) for name in names if name not in changing}
-        super().__init__(observation, names, arrays, fixed)
+        # A writer takes an array for each of its keys, shown or not, so the arrays are laid out writer by writer.
+        written: dict[str, Bounds] = {}
+        self._writers: list[tuple[Callable[..., None], slice]] = []
+        for writer in dict.fromkeys(key.write for key in shown):
+            first = len(written)
+            written |= {name: key.space(world) for name, key in changing.items() if key.write is writer}
+            self._writers.append((writer, slice(first, len(written))))
+        fixed = {name: _fixed_value(name, scenario, world, Counts.of(world)) for name in names if name not in changing}
+        super().__init__(observation, names, written, fixed)
 
-    @property
-    def write(self) -> Callable[..., int]:
-        """`write(known, trips, *arrays)` fills the arrays, as the kernel of a job (see `envs.jobs`)."""
-        only: Any = self.writers[0][0] if len(self.writers) == 1 else None
-        return only if only in (write_compiled, write_without_choices) else self._write_each
-
-    def _write_each(self, known: Known, trips: Array, *arrays: Array) -> int:
-        if gaps_of(known.days, self.need, trips):
-            return NOT_READY
-        counts = [write(known, trips, *arrays[own]) or 0 for write, own in self.writers]
-        return NOT_READY if NOT_READY in counts else sum(counts)
+    def write(self, knowledge: Knowledge, arrays: Sequence[Array]) -> None:
+        """Call each key's writer. `arrays` are the TRIP records, whose days must be cached, and then `new_arrays`."""
+        trips, outputs = arrays[0], arrays[1:]
+        for writer, own in self._writers:
+            writer(knowledge, trips, *outputs[own])
 
     def cut(self, padded: Mapping[str, Array], rows: Array) -> dict[str, Array]:
-        """Some rows of an observation of many maps, as this map would show them alone."""
-        obs = {name: value[rows] for name, value in padded.items() if name not in self._bounds}
-        for name in self._bounds.keys() & padded.keys():
-            if name in self._fixed:
-                obs[name] = np.repeat(self._fixed[name][None], len(rows), axis=0)
+        """Return some rows of an observation of many maps without their padding, as this map would show them alone."""
+        obs = {}
+        for name, value in padded.items():
+            if name in self.fixed:
+                obs[name] = np.repeat(self.fixed[name][None], len(rows), axis=0)
+            elif name in self._bounds and value.ndim > 1:
+                obs[name] = value[rows, : self._bounds[name].shape[0]]
             else:
-                value = padded[name]
-                obs[name] = value[rows, : self._bounds[name].shape[0]] if value.ndim > 1 else value[rows]
+                obs[name] = value[rows]
+        return obs
+
+
+class PaddedObserver(BaseObserver):
+    """One observation for many maps: each key is as large as on the largest map, and is padded with zeros.
+
+    Args:
+        scenarios: Maps that between them have the largest size of each key.
+        worlds: Their arrays.
+        observation: A name, or a list of keys. "full" and "raw" gain the keys that mark the padding.
+    """
+
+    def __init__(self, scenarios: Sequence[Scenario], worlds: Sequence[World], observation: ObservationName) -> None:
+        names = keys_of(observation) + extra_keys(observation, scenarios)
+        if observation in ("full", "raw"):
+            names += MARKS
+        counts = [Counts.of(world) for world in worlds]
+        self._counts = Counts(nodes=max(each.nodes for each in counts), rows=max(each.rows for each in counts))
+        self.changing = tuple(name for name in names if isinstance(KEYS[name], Key))
+        """The keys that each map's own observer writes."""
+        super().__init__(observation, names, {name: self._widest(name, scenarios, worlds) for name in names}, {})
+
+    def _widest(self, name: str, scenarios: Sequence[Scenario], worlds: Sequence[World]) -> Bounds:
+        """Return the smallest bounds that hold a key on all these maps."""
+        key = KEYS[name]
+        if isinstance(key, Key):
+            bounds = [key.space(world) for world in worlds]
+        else:
+            bounds = [_fixed_bounds(self._value(name, *pair)) for pair in zip(scenarios, worlds, strict=True)]
+        shape = tuple(np.max([each.shape for each in bounds], axis=0).tolist())
+        low = min(0.0, *(each.low for each in bounds))
+        return Bounds(shape, low, max(each.high for each in bounds), bounds[0].dtype)
+
+    def _value(self, name: str, scenario: Scenario, world: World) -> Array:
+        """Return one map's value of a key that never changes, before padding. It is computed once."""
+        values = _padded_values.setdefault(scenario, {})
+        cache_key = (name, self._counts, world.wait_action)
+        if cache_key not in values:
+            values[cache_key] = _fixed_value(name, scenario, world, self._counts)
+        return values[cache_key]
+
+    def paste(
+        self, scenario: Scenario, world: World, changing: Mapping[str, Array], arrays: Sequence[Array], rows: Array
+    ) -> None:
+        """Write one map's fixed keys, and the `changing` keys of its trips, into their `rows` of zeroed `arrays`."""
+        where = rows if len(rows) > 1 else slice(rows[0], rows[0] + 1)  # a slice is quicker
+        for name, array in zip(self.names, arrays, strict=True):
+            value = changing[name] if name in changing else self._value(name, scenario, world)[None]
+            array[where, : value.shape[1]] = value
+
+
+class ObservationBuffer:
+    """The arrays that a single environment writes every observation into. Copying is quicker than making new ones."""
+
+    def __init__(self, observer: BaseObserver) -> None:
+        self.arrays = observer.new_arrays(1)
+        self._tables = {name: self.arrays[position][0] for name, position in observer.positions.items()}
+        self._tables |= observer.fixed
+        self._scalars = {name: self._tables.pop(name) for name in observer.discrete}
+
+    def copy(self) -> dict[str, Any]:
+        """Return the observation that was last written, as arrays and numbers that the user may keep."""
+        obs = {name: table.copy() for name, table in self._tables.items()}
+        for name, cell in self._scalars.items():
+            obs[name] = cell[0]
         return obs

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ev_gym.envs.one_map import OneMap
-from ev_gym.episode.actions import KINDS, write_kinds
+from ev_gym.episode.mask import write_kinds
 from ev_gym.episode.trip import STRANDED, UNDER_WAY
 from ev_gym.jit import Array
 from ev_gym.render.day import Day
 from ev_gym.render.features import heights_of
+from ev_gym.world.actions import KINDS
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def drive_again(on: OneMap, day: Day, trips: Array, actions: Sequence[int]) -> l
         if before["ending"] != UNDER_WAY:
             break
         write_kinds(on.world, trips, kinds)
-        on.bind_transition(trips, np.array([action], np.int64))()
+        on.step(trips, np.array([action], np.int64))
         after, kind = trips[0], KINDS[kinds[0, action]]
         leg = Leg(
             kind="stranded" if after["ending"] == STRANDED else "idle" if kind == "none" else kind,

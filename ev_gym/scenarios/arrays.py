@@ -8,6 +8,7 @@ import numpy as np
 from ev_gym.jit import Array, fixed_types
 from ev_gym.scenarios.trips import Trips
 from ev_gym.sensing.crowd import Sensing
+from ev_gym.world.actions import action_layout
 from ev_gym.world.charging import SEGMENT, power_segments
 from ev_gym.world.energy import potentials_kwh
 from ev_gym.world.layout import LINK, NODE, PRICE, STATION, World
@@ -135,8 +136,7 @@ def build_world(scenario: Parts) -> World:
         is_priced=scenario.is_priced,
         on_site=scenario.sensing.on_site,
         roads=roads,
-        degree=degree,
-        actions=degree + len(vehicle.charge_levels) + has_waits,
+        **action_layout(degree, len(vehicle.charge_levels), has_waits)._asdict(),
     )
     full_min = [plug_minutes(world, index, 0.0, world.capacity_kwh) for index in range(len(stations))]
     stations["longest_stop_min"] = worst_min[roads:] + full_min

@@ -17,7 +17,7 @@ from ev_gym.interface.running import (
     Routes,
     ScenarioLike,
     Step,
-    VectorFace,
+    VectorAttributes,
     cannot_change,
     fresh_streams,
     new_batch,
@@ -54,7 +54,7 @@ def _reset_infos(step: Step, indices: Array) -> list[dict[str, Any]]:
     return [dict(zip(step.info, values)) for values in zip(*columns, strict=True)]  # noqa: B905 (it is slow)
 
 
-class EVVecEnv(VectorFace, VecEnv):
+class EVVecEnv(VectorAttributes, VecEnv):
     """What `DummyVecEnv` gives over `num_envs` copies of `EVEnv`, stepped together. It takes `EVEnv`'s keywords.
 
     With `vehicles`, they are copies of `FleetEnv`.

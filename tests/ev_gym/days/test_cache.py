@@ -26,4 +26,4 @@ def test_idle_threads_complete_later_slots_and_change_no_observation(count, cach
 def test_a_citys_tables_stay_within_cache_mb(cache_mb):
     caches = EVVectorEnv(2, "metro", cache_mb=cache_mb).batch.maps.caches
     assert caches.nbytes <= cache_mb * 2**20
-    assert caches.known.reaches.every == (cache_mb == 512)
+    assert caches.knowledge.reaches.every == (cache_mb == 512)

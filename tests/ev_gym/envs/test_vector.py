@@ -7,7 +7,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 import ev_gym
-from ev_gym.envs import jobs
+from ev_gym.envs import caches
 from tests.worlds import assert_same
 
 
@@ -71,7 +71,7 @@ def test_a_partial_reset_takes_seeds_and_options():
 @pytest.mark.parametrize("name", ["town", "metro"])
 @pytest.mark.parametrize(("lanes", "keywords"), [(4, {"cache_mb": 0}), (9, {"cache_mb": 40}), (12, {"threads": 3})])
 def test_results_depend_on_neither_the_cache_nor_threads_nor_the_number_of_envs(name, lanes, keywords, monkeypatch):
-    monkeypatch.setattr(jobs, "_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(caches, "_BYTES_PER_THREAD", 1)
 
     def first_lanes(env):
         obs, history = env.reset(seed=0)[0], []
@@ -110,11 +110,11 @@ def test_misuse_is_refused():
 
 
 def test_trips_that_share_a_table_are_never_put_on_different_threads(monkeypatch):
-    monkeypatch.setattr(jobs, "_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(caches, "_BYTES_PER_THREAD", 1)
     env = ev_gym.EVVectorEnv(12, "metro", observation=["vehicle"], threads=2, cache_mb=16)
-    apart, share_out, used = env.batch.caches.distinct_places, jobs._share_out, []
+    apart, share_out, used = env.batch.caches.distinct_places, caches.in_shares, []
     env.reset(seed=0)
-    monkeypatch.setattr(jobs, "_share_out", lambda *arguments: used.append(True) or share_out(*arguments))
+    monkeypatch.setattr(caches, "in_shares", lambda *arguments: used.append(True) or share_out(*arguments))
     assert 1 < apart < 12
     env.batch.observe(np.array([0, apart]))
     assert not used

@@ -10,7 +10,7 @@ from ev_gym import ANNOUNCED_FEATURES, EVEnv, FleetEnv, ScenarioError, Simulated
 from ev_gym.days.source import DaySource
 from ev_gym.fleet import turns
 from ev_gym.observation.keys import KEYS, Key
-from ev_gym.observation.on_site import ON_SITE_FEATURES
+from ev_gym.observation.stations import ON_SITE_FEATURES
 from ev_gym.sensing.completion import METHODS
 from tests.fleets import SEEDS, play, random_fleet_world, random_policy
 from tests.worlds import assert_same, tiny, trip

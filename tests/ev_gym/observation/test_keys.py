@@ -8,8 +8,8 @@ from stable_baselines3.common.vec_env import VecFrameStack
 
 import baselines
 from ev_gym import CHOICE_FEATURES, EVEnv, EVVectorEnv, ScenarioError, Station, Vehicle
-from ev_gym.days.gaps import NEEDS_MATRIX, NEEDS_NEWEST, NEEDS_NOTHING
-from ev_gym.envs import jobs
+from ev_gym.days.misses import NEEDS_MATRIX, NEEDS_NEWEST, NEEDS_NOTHING
+from ev_gym.envs import caches
 from ev_gym.observation.keys import KEYS, OBSERVATIONS, Key, box
 from tests.ev_gym.envs.test_vector import mostly_allowed
 from tests.worlds import assert_same, started, tiny
@@ -56,7 +56,7 @@ def test_what_is_not_asked_for_is_not_computed():
     def play(keys):
         env = EVEnv("town", observation=keys, completer=completer)
         env.reset(seed=0), env.step(0), env.action_masks(), env.actions
-        return len(windows) > 0, bool(env.batch.caches.known.estimates.trip_key.any())
+        return len(windows) > 0, bool(env.batch.caches.knowledge.estimates.trip_key.any())
 
     assert play(["action_mask", "vehicle", "position", "links"]) == (False, False)
     assert play("raw") == (True, False)
@@ -97,7 +97,7 @@ def slowest(known, trips, out):
 @pytest.mark.filterwarnings("ignore:The trips under way span more days")
 @pytest.mark.parametrize("keywords", [{}, {"cache_mb": 0}, {"threads": 3}], ids=str)
 def test_a_key_written_in_numpy_needs_only_its_entry(keywords, monkeypatch):
-    monkeypatch.setattr(jobs, "_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(caches, "_BYTES_PER_THREAD", 1)
     monkeypatch.setitem(KEYS, "slowest", Key(lambda world: box(3), slowest, NEEDS_MATRIX))
     own, full = EVVectorEnv(5, "town", observation=["choices", "slowest"], **keywords), EVVectorEnv(5, "town")
     obs, wanted = own.reset(seed=0)[0], full.reset(seed=0)[0]

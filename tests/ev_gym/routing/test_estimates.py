@@ -36,7 +36,7 @@ def test_lazy_estimates_equal_complete_ones(monkeypatch, stations, range_share, 
     lazy, make = EVVectorEnv(6, scenario, observation=keys, days=2, threads=1), caches.new_estimate_cache
     monkeypatch.setattr(caches, "new_estimate_cache", lambda *given: make(*given)._replace(is_lazy=False))
     complete = EVVectorEnv(6, scenario, observation=keys, days=2, cache_mb=300, threads=2)
-    tables = [env.batch.maps.caches.known.estimates for env in (lazy, complete)]
+    tables = [env.batch.maps.caches.knowledge.estimates for env in (lazy, complete)]
     assert [table.is_lazy for table in tables] == [True, False]
     random, obs, searches, with_stop = np.random.default_rng(0), lazy.reset(seed=0)[0], np.zeros(2), 0
     assert_same(obs, complete.reset(seed=0)[0])
@@ -56,4 +56,4 @@ def test_announced_choices_see_every_route_of_lazy_estimates():
     both = EVVectorEnv(4, scenario, observation=["choices", "announced_choices"], days=2)
     alone = EVVectorEnv(4, scenario, observation=["announced_choices"], days=2, cache_mb=300)
     assert_same(both.reset(seed=0)[0]["announced_choices"], alone.reset(seed=0)[0]["announced_choices"])
-    assert alone.batch.maps.caches.known.estimates.searched[:4].all()
+    assert alone.batch.maps.caches.knowledge.estimates.searched[:4].all()
