@@ -1,4 +1,7 @@
-"""A network from a graph's nodes and edges, with our attributes or OSMnx's. GraphML and NetworkX both come here."""
+"""Building a network from a graph's nodes and edges, with ev-gym's attributes or OSMnx's.
+
+GraphML files and NetworkX graphs are both read through this module.
+"""
 
 import itertools
 import math
@@ -17,8 +20,10 @@ from ev_gym.readers.osm_tags import RoadTags
 from ev_gym.readers.road_amounts import GAINS_BOTH_WAYS, MAX_GAIN_KWH
 from ev_gym.world.network import Network
 
-OWN_MARK, OWN_FORMAT = "ev_gym_format", 1
-"""`to_networkx` marks its graphs. Only in those are `road`, `row`, `peak_delay` and `through` known to be ours."""
+OWN_FORMAT = 1
+OWN_MARK = "ev_gym_format"
+"""The graph attribute that `to_networkx` sets to `OWN_FORMAT`. The attributes `road`, `row`, `peak_delay` and `through`
+are read only from a graph that has it, since another graph may use those names for something else."""
 
 _Nodes = Mapping[str, Mapping[str, Any]]
 
@@ -33,6 +38,8 @@ class Edge(NamedTuple):
 
 
 class _Road(NamedTuple):
+    """One road's arguments to `Network.build`, and the `row` that it had in the network that was exported, if any."""
+
     tail: int
     head: int
     length_km: float
@@ -45,108 +52,141 @@ class _Road(NamedTuple):
 
 
 def network_from_edges(nodes: _Nodes, edges: Sequence[Edge], about: Mapping[str, Any], notes: list[str]) -> Network:
-    """Each edge that a car may use becomes a road.
+    """Build a network with a road for each edge that a car may use.
 
-    Lengths are `length_km` or `length` (metres); for times, see `_time_min`. `about` holds the graph's attributes.
+    Args:
+        nodes: Each node's attributes, by its id.
+        edges: The edges. `_length_km` and `_time_min` say which of their attributes are read.
+        about: The attributes of the graph itself, such as `crs`.
+        notes: The list that notes are appended to.
+
+    Raises:
+        ScenarioError: An edge or a node has a bad or missing attribute, or no edge is open to cars.
     """
-    own = OWN_MARK in about
-    if own and str(about[OWN_MARK]) != str(OWN_FORMAT):
+    is_own = OWN_MARK in about
+    if is_own and str(about[OWN_MARK]) != str(OWN_FORMAT):
         raise ScenarioError(f"The graph has format {about[OWN_MARK]}, and this version reads {OWN_FORMAT}. Upgrade.")
     tags = RoadTags()
-    nodes, edges = _for_cars(nodes, edges, tags)
+    nodes, edges = _drivable_part(nodes, edges, tags)
     index = {node: at for at, node in enumerate(nodes)}
-    roads, undirected = [], 0
-    for tail, head, data, two_way in edges:
-        with blame(f"The edge from {quote(tail)} to {quote(head)}"):
-            if tail not in index or head not in index:
+    roads = []
+    lost_directions = 0
+    for edge in edges:
+        with blame(f"The edge from {quote(edge.tail)} to {quote(edge.head)}"):
+            if edge.tail not in index or edge.head not in index:
                 raise ScenarioError("one of its ends is not a node of the graph. Add the node, or delete the edge.")
-            if tail == head:
+            if edge.tail == edge.head:
                 continue
-            if two_way and parse_flag(str(data.get("oneway"))):
-                ends = str(data.get("from")), str(data.get("to"))
-                if set(ends) == {tail, head}:  # OSMnx keeps a one-way street's direction in an undirected graph
-                    (tail, head), two_way = ends, False
-                undirected += two_way
-            length_km = _length_km(data)
-            time_min = _time_min(data, length_km, tags)
-            energy_kwh = _amount(data, "energy_kwh", -MAX_GAIN_KWH)
-            if two_way and energy_kwh < 0:
-                raise ScenarioError(GAINS_BOTH_WAYS)
-            road = _Road(index[tail], index[head], length_km, time_min, energy_kwh, two_way)
-            if own:
-                delay, row = _amount(data, "peak_delay"), _amount(data, "row")
-                road = road._replace(peak_delay=delay, id=str(data.get("road", "")), row=row)
-            roads.append(road)
+            if edge.two_way and parse_flag(str(edge.data.get("oneway"))):
+                tail, head = str(edge.data.get("from")), str(edge.data.get("to"))
+                if {tail, head} == {edge.tail, edge.head}:  # OSMnx keeps the direction in an undirected graph
+                    edge = Edge(tail, head, edge.data, two_way=False)
+                else:
+                    lost_directions += 1
+            roads.append(_read_road(edge, index, tags, is_own))
     if len(roads) < len(edges):
         notes.append(f"Dropped {counted(len(edges) - len(roads), 'edge')} from a node to itself.")
-    roads = _rejoined(roads) if own else roads
+    if is_own:
+        roads = _rejoin_two_way_roads(roads)
     columns: dict[str, Any] = {name: [getattr(road, name) for road in roads] for name in _Road._fields if name != "row"}
-    through = [not own or parse_flag(str(data.get("through"))) is not False for data in nodes.values()]
+    through = [not is_own or parse_flag(str(data.get("through"))) is not False for data in nodes.values()]
     network = Network.build(list(nodes), road_ids=columns.pop("id"), through=through, **columns)
-    if undirected:
+    if lost_directions:
         notes.append(
-            f"Made {counted(undirected, 'one-way street')} two-way, as the undirected graph has lost the direction. "
-            "To keep it, use the directed graph, or osmnx.convert.to_undirected."
+            f"Made {counted(lost_directions, 'one-way street')} two-way, as the undirected graph has lost the "
+            "direction. To keep it, use the directed graph, or osmnx.convert.to_undirected."
         )
     notes += tags.notes()
-    network = _placed(network, nodes, about.get("crs"), notes)
-    return replace(network, lonlat=False) if own and "crs" not in about else network
+    network = _with_node_coordinates(network, nodes, about.get("crs"), notes)
+    return replace(network, lonlat=False) if is_own and "crs" not in about else network
 
 
-def _for_cars(nodes: _Nodes, edges: Sequence[Edge], tags: RoadTags) -> tuple[_Nodes, list[Edge]]:
-    """Without the edges that a car may not use, and the nodes that only those touch."""
+def _read_road(edge: Edge, index: Mapping[str, int], tags: RoadTags, is_own: bool) -> _Road:
+    """Convert one edge to a road. `index` numbers the nodes, and `is_own` says that `to_networkx` made the graph."""
+    data = edge.data
+    length_km = _length_km(data)
+    time_min = _time_min(data, length_km, tags)
+    energy_kwh = _total(data, "energy_kwh", low=-MAX_GAIN_KWH)
+    if edge.two_way and energy_kwh < 0:
+        raise ScenarioError(GAINS_BOTH_WAYS)
+    road = _Road(index[edge.tail], index[edge.head], length_km, time_min, energy_kwh, edge.two_way)
+    if not is_own:
+        return road
+    return road._replace(peak_delay=_total(data, "peak_delay"), id=str(data.get("road", "")), row=_total(data, "row"))
+
+
+def _drivable_part(nodes: _Nodes, edges: Sequence[Edge], tags: RoadTags) -> tuple[_Nodes, list[Edge]]:
+    """Return the nodes and edges without the edges closed to cars, and without the nodes that only such edges touch."""
     kept = [edge for edge in edges if tags.allow_cars(edge.data)]
     if edges and not kept:
         raise ScenarioError(f'There is no road for cars. {tags.barred_note()} Ask OSMnx for network_type="drive".')
-    touched, driven = ({node for edge in some for node in (edge.tail, edge.head)} for some in (edges, kept))
-    return {node: data for node, data in nodes.items() if node in driven or node not in touched}, kept
+    on_any_edge = {node for edge in edges for node in (edge.tail, edge.head)}
+    on_kept_edge = {node for edge in kept for node in (edge.tail, edge.head)}
+    return {node: data for node, data in nodes.items() if node in on_kept_edge or node not in on_any_edge}, kept
 
 
-def _rejoined(links: list[_Road]) -> list[_Road]:
-    """The roads of a graph from `to_networkx`, in their rows. Two links are one road again, unless one is edited."""
+def _rejoin_two_way_roads(links: list[_Road]) -> list[_Road]:
+    """Restore the roads that `to_networkx` exported as one-way links, in their original order.
+
+    Two links with one id become a two-way road again, unless the user has edited one of them. An edited or added
+    link gets a new id, such as `added#1`.
+    """
     roads: list[_Road] = []
-    places: dict[str, int] = {}
+    position_of: dict[str, int] = {}
     for link in sorted(links, key=lambda link: math.inf if math.isnan(link.row) else link.row):
-        if link.id not in places:
-            places.update({link.id: len(roads)} if link.id else {})
+        if link.id not in position_of:
+            if link.id:
+                position_of[link.id] = len(roads)
             roads.append(link)
             continue
-        first = roads[places[link.id]]
+        first = roads[position_of[link.id]]
         if repr(first) == repr(link._replace(tail=link.head, head=link.tail)):  # as text, so that NaN equals NaN
-            roads[places[link.id]] = first._replace(two_way=True)
+            roads[position_of[link.id]] = first._replace(two_way=True)
         else:
             roads.append(link._replace(id=""))
-    unused = (name for number in itertools.count(1) if (name := f"added#{number}") not in places)
-    return [road._replace(id=road.id or next(unused)) for road in roads]
+    new_ids = (f"added#{number}" for number in itertools.count(1) if f"added#{number}" not in position_of)
+    return [road._replace(id=road.id or next(new_ids)) for road in roads]
 
 
 def _length_km(data: Mapping[str, Any]) -> float:
-    for name, km in (("length_km", 1.0), ("length", 0.001)):
-        if not math.isnan(value := _amount(data, name)):
-            return value * km
+    """Return an edge's length in km, from `length_km` or else `length` in metres. Raise if it has neither."""
+    for name, km_per_unit in (("length_km", 1.0), ("length", 0.001)):
+        length = _total(data, name)
+        if not math.isnan(length):
+            return length * km_per_unit
     raise ScenarioError(f"it has no length, only {quote(list(data))}. Give it length_km, or length in metres.")
 
 
 def _time_min(data: Mapping[str, Any], length_km: float, tags: RoadTags) -> float:
-    """A road's free-flow time. `tags` counts the attribute that gave it."""
-    for name, minutes in (("time_min", 1.0), ("travel_time", 1 / 60)):
-        if not math.isnan(value := _amount(data, name)):
+    """Return an edge's free-flow time in minutes, and count in `tags` which attribute gave it.
+
+    The first that the edge has is used: `time_min`, `travel_time` in seconds, `speed_kph`, or its OpenStreetMap tags.
+    """
+    for name, min_per_unit in (("time_min", 1.0), ("travel_time", 1 / 60)):
+        time = _total(data, name)
+        if not math.isnan(time):
             tags.sources[name] += 1
-            return value * minutes
-    if speeds := [speed for speed in _values(data, "speed_kph") if speed > 0]:
+            return time * min_per_unit
+    if speeds := [speed for speed in _numbers(data, "speed_kph") if speed > 0]:
         tags.sources["speed_kph"] += 1
         return 60 * length_km / fmean(speeds)
     return 60 * length_km / tags.kph(data)
 
 
-def _amount(data: Mapping[str, Any], name: str, low: float = 0.0) -> float:
-    """An attribute that adds up along an edge; NaN if there is none."""
-    values = _values(data, name, low)
+def _total(data: Mapping[str, Any], name: str, low: float = 0.0) -> float:
+    """Return the sum of the numbers in the attribute `name`, or NaN if it has none. Each must be at least `low`."""
+    values = _numbers(data, name, low)
     return sum(values) if values else math.nan
 
 
-def _values(data: Mapping[str, Any], name: str, low: float = 0.0) -> list[float]:
-    """The numbers of an attribute. An edge that OSMnx merged from several may hold a list, or a list's text."""
+def _numbers(data: Mapping[str, Any], name: str, low: float = 0.0) -> list[float]:
+    """Parse the attribute `name` as a list of numbers, which is empty if the attribute is absent.
+
+    An edge that OSMnx merged from several may hold a list, or the text of a list.
+
+    Raises:
+        ScenarioError: A value is not a number from `low` to 1e9.
+    """
     value = data.get(name)
     if value is None:
         return []
@@ -164,16 +204,23 @@ def _values(data: Mapping[str, Any], name: str, low: float = 0.0) -> list[float]
     raise ScenarioError(f"{name} must be a number from {low:g} to 1e9, not {quote(value)}.")
 
 
-def _placed(network: Network, nodes: _Nodes, crs: object, notes: list[str]) -> Network:
-    """The network with the coordinates that most of its nodes have."""
+def _with_node_coordinates(network: Network, nodes: _Nodes, crs: object, notes: list[str]) -> Network:
+    """Return the network with coordinates from its nodes' attributes, or unchanged if they have none.
+
+    Of `lon` and `lat`, `longitude` and `latitude`, `x` and `y`, and `pos`, the kind that most nodes have is used.
+    `crs` is the coordinate reference system of the last two kinds.
+    """
+    kinds = {("lon", "lat"): LONLAT, ("longitude", "latitude"): LONLAT, ("x", "y"): crs, ("pos",): crs}
     found = []
-    for names, system in ((("lon", "lat"), LONLAT), (("longitude", "latitude"), LONLAT), ("xy", crs), (["pos"], crs)):
+    for names, system in kinds.items():
         xy = np.full((len(nodes), 2), np.nan)
         for at, (node, data) in enumerate(nodes.items()):
             if names[0] in data:
                 with blame(f"Node {quote(node)}"):
-                    point = [value for name in names for value in _values(data, name, -1e9)]
+                    point = [value for name in names for value in _numbers(data, name, low=-1e9)]
                 xy[at] = point[:2] if len(point) >= 2 else np.nan
         found.append((int(np.isfinite(xy[:, 0]).sum()), xy, system))
     count, xy, system = max(found, key=lambda option: option[0])
-    return with_coordinates(network, xy, None if system is None else str(system), notes) if count else network
+    if count == 0:
+        return network
+    return with_coordinates(network, xy, None if system is None else str(system), notes)

@@ -1,4 +1,4 @@
-"""Opening a user's file: its size, its encoding, and the words that say where a fault lies."""
+"""Reading a user's file as text, whatever its encoding, and helpers for the wording of errors and notes."""
 
 import codecs
 import json
@@ -8,7 +8,6 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 from unicodedata import normalize
 
 from ev_gym import limits
@@ -16,7 +15,7 @@ from ev_gym.errors import ScenarioError, suggest
 from ev_gym.readers.code_pages import guess_code_page
 from ev_gym.readers.foreign import LOOKED_AT, refuse_foreign_bytes, refuse_foreign_text
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -27,33 +26,48 @@ _MARKS = (
 
 @dataclass(frozen=True)
 class Reading:
-    """What the user says about a file where it cannot speak for itself, and the notes that reading it leaves."""
+    """The user's options for reading one file, and the list that collects notes on what was read.
+
+    Attributes:
+        encoding: The file's encoding, or None to detect it. A byte order mark in the file overrides it.
+        decimal: The decimal mark, "." or ",", or None to detect it.
+        ignore_columns: The names of columns to leave unread.
+        notes: Sentences for the user about what was read, dropped and assumed. Readers append to it.
+        columns: The file's header for each meaning that the user names, as in `{"length": "Strecke"}`.
+        sheet: The sheet to read from a workbook, or None for the sheet with the best header.
+    """
 
     encoding: str | None = None
     decimal: str | None = None
     ignore_columns: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
-    columns: Mapping[str, str] = field(default_factory=dict)  # a meaning, and the file's name for its column
+    columns: Mapping[str, str] = field(default_factory=dict)
     sheet: str | None = None
 
 
 @contextmanager
 def blame(where: object) -> Iterator[None]:
-    """Put `where` in front of any `ScenarioError` raised inside."""
+    """Prefix `where`, such as a file's name, to the message of any `ScenarioError` raised inside the block."""
     try:
         yield
     except ScenarioError as error:
         raise ScenarioError(f"{where}: {error}") from None
 
 
+def check_limit(path: Path, what: str, count: int, limit: int) -> None:
+    """Raise a `ScenarioError` that names the file if its `count` of `what`, such as "rows", is above `limit`."""
+    with blame(path):
+        limits.within(what, count, limit)
+
+
 def quote(value: object) -> str:
-    """A user's value for a message: quoted, escaped and short."""
+    """Return a value's `repr` for a message, cut to at most 70 characters."""
     text = repr(value)
     return text if len(text) <= 70 else text[:66] + "..."
 
 
 def toml_value(value: object) -> str:
-    """Text, a number, a list or a dict, as a scenario file writes it."""
+    """Format a string, a number, a list or a dict as an inline TOML value."""
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     if isinstance(value, dict):
@@ -66,7 +80,11 @@ def toml_value(value: object) -> str:
 
 
 def respell(names: Sequence[str], known: Collection[str]) -> list[str]:
-    """`names` as `known` stores them. A Mac may save `ö` as `o` and an accent, and pandas the id `7` as `7.0`."""
+    """Return `names`, each in the spelling that `known` has for it, where the two differ only in how they were saved.
+
+    A Mac may save `ö` as `o` and an accent, and pandas may save the id `7` as `7.0`. A name with no match is returned
+    with its Unicode normalised, and without such a `.0`.
+    """
 
     def plain(name: str) -> str:
         return re.sub(r"(?<=\d)\.0$", "", normalize("NFKC", name))
@@ -76,12 +94,19 @@ def respell(names: Sequence[str], known: Collection[str]) -> list[str]:
 
 
 def counted(count: int, one: str, many: str = "") -> str:
-    """`1 road`, `1,200 roads`."""
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
+    """Return a count with its noun in the singular or plural, such as "1 road" or "1,200 roads".
+
+    Args:
+        count: How many there are.
+        one: The singular noun.
+        many: The plural noun, if it is not the singular with an "s".
+    """
+    plural = many or f"{one}s"
+    return f"{count:,} {one if count == 1 else plural}"
 
 
 def beside(path: Path, *names: str) -> Path | None:
-    """The first of `names` that is in the same folder as `path`, in any case."""
+    """Return the path of the first of `names` that is in the same folder as `path`, ignoring case, or else None."""
     try:
         files = {other.name.casefold(): other for other in path.parent.iterdir()}
     except OSError:
@@ -97,10 +122,22 @@ def read_text(
     exact: bool = True,
     is_known: Callable[[str], int] = lambda word: False,
 ) -> str:
-    """A file's text, however it was saved, with `\\n` ending its lines.
+    """Read a text file in any common encoding.
 
-    Where no name in the file matters, `exact=False` reads it even if its code page cannot be told. Words that
-    `is_known` accepts, such as a table's headers, help to tell it.
+    Args:
+        path: The file.
+        reading: The user's options. A note is appended to it if the encoding had to be guessed.
+        max_bytes: The largest size allowed. None stands for `limits.MAX_FILE_BYTES`.
+        exact: Whether to refuse a file whose code page cannot be told. Pass False where no name in the file matters,
+            and bytes that cannot be decoded become U+FFFD.
+        is_known: Gives a true value for a word that the file is expected to hold, such as a column's name. Such words
+            help to tell the code page.
+
+    Returns:
+        The text, with no byte order mark, and with every line ending turned into a newline character.
+
+    Raises:
+        ScenarioError: The file is missing, unreadable, too large, empty, not text, or in a format that is not read.
     """
     data = _read_bytes(path, max_bytes or limits.MAX_FILE_BYTES)
     refuse_foreign_bytes(path, data)
@@ -116,7 +153,10 @@ def read_text(
 
 
 def refuse_foreign_file(path: Path) -> None:
-    """Raise if a file is of a known kind that is not read. Only its start is looked at, so it may be of any size."""
+    """Raise `ScenarioError`, with advice on converting it, if a file is in a recognised format that is not read.
+
+    Only the file's start is read, so it may be of any size.
+    """
     start = b""
     with suppress(OSError, ValueError):
         if path.is_file():
@@ -126,69 +166,25 @@ def refuse_foreign_file(path: Path) -> None:
     refuse_foreign_text(path, start.decode("utf-8-sig", "replace"))
 
 
-def parse_json(path: Path, text: str) -> Any:
-    """The value in a JSON file, or the list of values in one that has a value per line."""
-    try:
-        try:
-            return json.loads(text)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data" or "\n" in text[: error.pos].strip():
-                raise
-            return json.loads("[" + re.sub(r"\}([ \t]*\n\s*)\{", r"},\1{", text) + "]")
-    except json.JSONDecodeError as error:
-        raise ScenarioError(
-            f"{path}, line {error.lineno}: this is not valid JSON ({error.msg}). "
-            "Correct that line or, if the file is cut short, download it again."
-        ) from None
-    except (RecursionError, ValueError):
-        raise ScenarioError(f"{path} nests too deeply or holds an enormous number. Download it again.") from None
-
-
-def is_json(path: Path, text: str) -> bool:
-    """Whether a file is named as JSON, or opens as an object or a list of them."""
-    return path.suffix.lower() in (".json", ".geojson") or re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', text) is not None
-
-
-def dig(value: Any, *keys: str) -> Any:
-    """`value[key][key]...` of parsed JSON, whatever the keys' case; None where the way ends."""
-    for key in keys:
-        if not isinstance(value, dict):
-            return None
-        wanted = key.lower()
-        value = value[key] if key in value else next((v for k, v in value.items() if k.lower() == wanted), None)
-    return value
-
-
-def json_number(name: str, value: Any) -> float | None:
-    """A finite JSON number, quoted or not. None stands for null and for an empty string."""
-    if value is None or value == "":
-        return None
-    try:
-        if not isinstance(value, bool) and abs(result := float(value)) < 1e300:
-            return result
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise ScenarioError(f"{name} must be a finite number, not {quote(value)}.")
-
-
 def _read_bytes(path: Path, max_bytes: int) -> bytes:
+    """Return a file's content. Raise `ScenarioError` unless it is a readable, regular file of at most `max_bytes`."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise ScenarioError(f"{path} is a folder or a device. Name a file.")
-        with blame(path):
-            limits.within("bytes", status.st_size, max_bytes)
+        check_limit(path, "bytes", status.st_size, max_bytes)
         return path.read_bytes()
     except ScenarioError:
         raise
     except FileNotFoundError:
-        raise ScenarioError(f"There is no file {str(path)!r}. {_other_names(path)}") from None
+        raise ScenarioError(f"There is no file {str(path)!r}. {_missing_file_advice(path)}") from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise ScenarioError(f"{str(path)!r} cannot be read ({reason}). Check its name and permissions.") from None
 
 
-def _other_names(path: Path) -> str:
+def _missing_file_advice(path: Path) -> str:
+    """Return a sentence of advice for a path that does not exist, such as a similar name in its folder."""
     if re.search(r"\b(https?|ftp):/", path.as_posix()):
         return "Addresses are never fetched: download the file first."
     try:
@@ -199,7 +195,12 @@ def _other_names(path: Path) -> str:
 
 
 def _decode(data: bytes, name: str, reading: Reading, exact: bool, is_known: Callable[[str], int]) -> str:
-    encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), reading.encoding)
+    """Decode a file's bytes, or raise `ScenarioError`. `name` is the file's name; the rest is as for `read_text`.
+
+    The first of these that applies gives the encoding: a byte order mark, the user's `encoding`, UTF-16 if many bytes
+    are zero, UTF-8 if the bytes are valid in it, an XML declaration, and a guess at the code page.
+    """
+    encoding = next((codec for mark, codec in _BYTE_ORDER_MARKS if data.startswith(mark)), reading.encoding)
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) // 5:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"

@@ -1,4 +1,4 @@
-"""Files that are not read. Each is named as what it is, with the way to one that is."""
+"""Recognising file formats that ev-gym does not read, so that the error can say how to convert them."""
 
 import re
 from pathlib import Path
@@ -13,7 +13,7 @@ _BY_GEOPANDAS = (
 _SAVE_GRAPHML = "and save it with networkx.write_graphml"
 _SAVE_SHEET = "Save the sheet as CSV, or as an .xlsx with no password"
 
-_BY_START = {
+_BINARY_FORMATS = {
     rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis": f"an OpenDocument spreadsheet. {_SAVE_SHEET}",
     rb"PK\x03\x04": "a zip archive, or a workbook where none is read. Save the sheet as CSV, or unpack the archive",
     rb"\xd0\xcf\x11\xe0": f"an Excel workbook that is old or has a password. {_SAVE_SHEET}",
@@ -29,7 +29,7 @@ _BY_START = {
     rb"%PDF-": "a PDF. Download the data as CSV or .xlsx",
 }
 _XML = r"\s*(?:<[?!](?:--.*?-->|[^>]*>)\s*)*+<(?:\w+:)?"
-_BY_TEXT = {
+_TEXT_FORMATS = {
     _XML + r"(net|edges|nodes)[\s>]": (
         "a SUMO network. Write a CSV of from, to, length_m and speed_mps, with oneway true, from "
         "sumolib.net.readNet(FILE).getEdges()"
@@ -46,21 +46,23 @@ _BY_TEXT = {
     r"\$VISION": "a PTV Visum network. Export its links as CSV, with from and to nodes, a length and a speed",
 }
 LOOKED_AT = 20_000
+"""How many bytes or characters at a file's start are enough to recognise its format."""
 
 
 def refuse_foreign_bytes(path: Path, data: bytes) -> None:
-    """Raise if a file starts as a known kind that is not text."""
-    for start, what in _BY_START.items():
+    """Raise `ScenarioError`, with advice, if a file's bytes start like an unsupported format, such as zip or PDF."""
+    for start, what in _BINARY_FORMATS.items():
         if re.match(start, data[:100], re.DOTALL):
             raise ScenarioError(f"{path} is {what}.")
 
 
 def refuse_foreign_text(path: Path, text: str) -> None:
-    """Raise if a file's text starts as that of a known kind that is not read."""
-    for start, what in _BY_TEXT.items():
+    """Raise `ScenarioError`, with advice, if a file's text starts like an unsupported format, such as SUMO or HTML."""
+    for start, what in _TEXT_FORMATS.items():
         if re.match(start, text[:LOOKED_AT], re.DOTALL if start.startswith(_XML) else 0):
             raise ScenarioError(f"{path} is not read, as it is {what}.")
 
 
 def is_xml(text: str) -> bool:
+    """Return whether a text starts with an XML element and has a closing tag near its end."""
     return re.match(_XML + r"\w+[\s>]", text[:LOOKED_AT], re.DOTALL) is not None and "</" in text[-200:]

@@ -1,4 +1,4 @@
-"""Coordinates: projections, and distances on the globe."""
+"""Coordinates: converting projections, measuring distances on the globe, and attaching coordinates to a network."""
 
 from dataclasses import replace
 
@@ -14,13 +14,33 @@ EARTH_RADIUS_KM = 6371.009
 
 
 def on_globe(lonlat: Array) -> Array:
-    """Points in space, in km. Over a city or a region, the distance between two is that along the ground."""
+    """Convert longitudes and latitudes to 3D Cartesian points on the Earth's surface, in km.
+
+    Over a city or a region, the Euclidean distance between two such points is close to the distance along the ground.
+
+    Args:
+        lonlat: The longitude and latitude of each point in degrees, with shape (points, 2).
+
+    Returns:
+        The x, y and z of each point from the Earth's centre, with shape (points, 3).
+    """
     lon, lat = np.radians(lonlat).T
     return EARTH_RADIUS_KM * np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
 def with_coordinates(network: Network, xy: Array, crs: str | None, notes: list[str]) -> Network:
-    """The network placed at `xy`, as longitude and latitude wherever `crs`, or the numbers themselves, allow."""
+    """Return a copy of the network with node coordinates, as longitude and latitude where possible.
+
+    Args:
+        network: The network.
+        xy: Each node's coordinates, with shape (nodes, 2), and NaN for a node that has none.
+        crs: The coordinate reference system of `xy`. With None, the numbers are taken as degrees if that is plausible,
+            and are otherwise kept as plain x and y.
+        notes: The list that notes are appended to.
+
+    Raises:
+        ScenarioError: `crs` is not recognised, or puts a node off the globe.
+    """
     if crs is not None and crs.strip().lower() != LONLAT:
         xy = to_lonlat(xy, crs)
         notes.append(f"Coordinates were converted from {quote(crs)} to longitude and latitude.")
@@ -30,8 +50,8 @@ def with_coordinates(network: Network, xy: Array, crs: str | None, notes: list[s
             f"in {quote(crs)}, some nodes lie off the globe. Check that x is the longitude and y the latitude, "
             'or name their projection, as in crs = "EPSG:32611".'
         )
-    detour = _detour(network, xy) if in_range else 0.0
-    # Unlabelled numbers are not degrees if they would put the city in the sea at (0, 0), or its roads beat a crow.
+    detour = _median_detour(network, xy) if in_range else 0.0
+    # Unlabelled numbers are not degrees if the city would be at sea near (0, 0), or its roads far too short.
     lonlat = crs is not None or (in_range and detour > 0.3 and bool((np.abs(xy) > 4).any()))
     if not lonlat:
         notes.append("The coordinates are not longitude and latitude. To match a list of stations to them, set crs.")
@@ -42,8 +62,8 @@ def with_coordinates(network: Network, xy: Array, crs: str | None, notes: list[s
     return replace(network, xy=xy, lonlat=lonlat)
 
 
-def _detour(network: Network, lonlat: Array) -> float:
-    """The median of a road's length over the straight distance between its ends."""
+def _median_detour(network: Network, lonlat: Array) -> float:
+    """Return the median ratio of a road's length to the straight distance between its ends, or 1 if none is apart."""
     points = on_globe(lonlat)
     straight_km = np.linalg.norm(points[network.tail] - points[network.head], axis=1)
     apart = straight_km > 1e-6
@@ -51,7 +71,11 @@ def _detour(network: Network, lonlat: Array) -> float:
 
 
 def to_lonlat(xy: Array, crs: str) -> Array:
-    """Points of a projection, as longitude and latitude."""
+    """Convert points of shape (points, 2) from the system `crs` to longitude and latitude. NaN stays NaN.
+
+    Raises:
+        ScenarioError: `crs` is not recognised.
+    """
     from pyproj import Transformer, network
     from pyproj.exceptions import ProjError
 

@@ -1,4 +1,4 @@
-"""The heights of nodes, from a table's column or from the attributes of a graph's nodes or of GeoJSON points."""
+"""Reading the heights of nodes, from a table's column or from the attributes of graph nodes or GeoJSON points."""
 
 import math
 import re
@@ -29,29 +29,38 @@ _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d][\D]*)")
 
 
 class Heights(NamedTuple):
-    """Heights that a file has. They are read only if they are used, so that a bad one refuses nothing otherwise."""
+    """The node heights in a file, found but not yet parsed.
 
-    source: str  # where they stand, for a note
-    read: Callable[[str | None], dict[str, float]]  # from the user's unit, if any, to each node's metres or NaN
+    They are parsed only if the scenario uses them, so that a bad height cannot stop a scenario that ignores heights.
+
+    Attributes:
+        source: The column or attribute and its file, for a note.
+        read: Parses the heights. It takes the user's `height_unit` or None, and returns metres (or NaN) by node id.
+    """
+
+    source: str
+    read: Callable[[str | None], dict[str, float]]
 
 
 def heights_in_column(columns: Columns, nodes: Sequence[str]) -> Heights | None:
-    """The heights of a table that has a row for each of `nodes`."""
+    """Find a table's column of heights, or return None if it has none. `nodes` is the node id of each row."""
     table = columns.table
-    best = next((at for at in columns.options(HEIGHT) if _says_something(table.text(at))), None)
+    best = next((at for at in columns.options(HEIGHT) if _has_heights(table.text(at))), None)
     if best is None:
         return None
 
     def read(given: str | None) -> dict[str, float]:
+        """Parse the column as metres by node id. `given` is the user's unit, if any."""
         at = columns.find(HEIGHT, lambda at: at == best) or best
         cells = table.text(at)
-        numerals, units = zip(*map(_split, cells), strict=True)
+        numerals, units = zip(*map(_split_unit, cells), strict=True)
+        stated = columns.unit_of(HEIGHT, at)
         with blame(table.where()):
-            usual = _unit(table.header[at], columns.unit_of(HEIGHT, at), given, any(units), table.reading.notes)
+            usual = _column_unit(table.header[at], stated, given, table.reading.notes, quiet=any(units))
         heights = {}
         for row, value in enumerate(table.loose_numbers(at, numerals).tolist()):
             try:
-                heights[nodes[row]] = _metres(table.header[at], cells[row], value, units[row] or usual)
+                heights[nodes[row]] = _to_metres(table.header[at], cells[row], value, units[row] or usual)
             except ScenarioError as error:
                 raise table.fault(row, str(error)) from None
         return heights
@@ -62,52 +71,84 @@ def heights_in_column(columns: Columns, nodes: Sequence[str]) -> Heights | None:
 def heights_in_attributes(
     nodes: Mapping[str, Mapping[str, Any]], where: str, notes: list[str], even_zeros: bool = False
 ) -> Heights | None:
-    """The heights under the name that most nodes have. OpenStreetMap gives a few nodes an `ele` of their own."""
+    """Find the attribute that holds the nodes' heights, or return None if there is none.
+
+    Of several, the attribute that most nodes have is chosen, since OpenStreetMap gives a few nodes their own `ele`.
+
+    Args:
+        nodes: Each node's attributes, by its id.
+        where: The name of the file or graph, for notes and errors.
+        notes: The list that notes are appended to.
+        even_zeros: Whether to accept an attribute that is 0 or empty on every node.
+    """
     counts = Counter(name for data in nodes.values() for name in data if isinstance(name, str))
     fits = {name: fit for name in counts if (fit := HEIGHT.fit(name))}
-    filled = [name for name in fits if even_zeros or _says_something([data.get(name) for data in nodes.values()])]
+    filled = [name for name in fits if even_zeros or _has_heights([data.get(name) for data in nodes.values()])]
     if not filled:
         return None
     name = min(filled, key=lambda name: (-counts[name], fits[name].rank))
 
     def read(given: str | None) -> dict[str, float]:
-        usual = _unit(name, fits[name].unit, given, name in ("elevation", "ele"), notes)  # OSM's are in metres
+        """Parse the attribute as metres by node id. `given` is the user's unit, if any."""
+        usual = _column_unit(name, fits[name].unit, given, notes, quiet=name in ("elevation", "ele"))  # OSM uses metres
         heights = {}
         for node, data in nodes.items():
             cell = data.get(name)
-            numeral, unit = _split(str(cell).strip())
-            is_number = isinstance(cell, Real) and not isinstance(cell, int)
+            numeral, unit = _split_unit(str(cell).strip())
+            is_float = isinstance(cell, Real) and not isinstance(cell, int)
             with blame(f"{where}, node {quote(node)}"):
-                value = float(cell) if is_number and cell is not None else parse_number(numeral, ".")
-                heights[node] = _metres(name, str(cell).strip(), value, unit or usual)
+                value = float(cell) if is_float and cell is not None else parse_number(numeral, ".")
+                heights[node] = _to_metres(name, str(cell).strip(), value, unit or usual)
         return heights
 
     return Heights(f"{quote(name)} of {where}", read)
 
 
-def _says_something(cells: Sequence[object]) -> bool:
-    """Programs that draw in two dimensions leave a `z` that is empty, or 0 throughout."""
+def _has_heights(cells: Sequence[object]) -> bool:
+    """Return whether any cell is neither missing nor 0. Programs that draw in 2D leave a `z` of only such cells."""
     texts = (str(cell).strip().casefold() for cell in cells)
     return any(text not in _NO_VALUE and not re.fullmatch(r"-?0([.,]0*)?", text) for text in texts)
 
 
-def _split(cell: str) -> tuple[str, str | None]:
-    """A cell's number and its own unit, as in `5430 ft`."""
+def _split_unit(cell: str) -> tuple[str, str | None]:
+    """Split a cell such as `5430 ft` into its number's text and its unit. With no unit, return (cell, None)."""
     match = _WITH_UNIT.fullmatch(cell[:100])
     unit = HEIGHTS.named(match[2]) if match else None
     return (match[1], unit) if match and unit else (cell, None)
 
 
-def _unit(name: str, stated: str | None, given: str | None, is_known: bool, notes: list[str]) -> str:
+def _column_unit(name: str, stated: str | None, given: str | None, notes: list[str], *, quiet: bool) -> str:
+    """Return the unit of a column or attribute of heights: the one in its name, else the user's, else metres.
+
+    Args:
+        name: The name of the column or attribute.
+        stated: The unit in that name, if any.
+        given: The user's `height_unit`, if any.
+        notes: The list that gets a note when metres are assumed.
+        quiet: Whether to leave that note out, because the unit is not in doubt.
+
+    Raises:
+        ScenarioError: The two units differ.
+    """
     if stated and given and stated != given:
         raise ScenarioError(f"{quote(name)} is in {stated}, and height_unit says {given}. Remove that.")
-    if not (stated or given or is_known):
+    if not (stated or given or quiet):
         notes.append(f'Assumed that {quote(name)} is in metres. If it is in feet, set height_unit = "ft".')
     return stated or given or "m"
 
 
-def _metres(name: str, cell: str, value: float, unit: str) -> float:
-    """NaN for no value, and for a mark of no data."""
+def _to_metres(name: str, cell: str, value: float, unit: str) -> float:
+    """Convert one height to metres. Return NaN for a missing value, or for a no-data mark such as -9999.
+
+    Args:
+        name: The name of the column or attribute, for an error.
+        cell: The height as it was written.
+        value: The number in the cell, or NaN.
+        unit: The number's unit.
+
+    Raises:
+        ScenarioError: The cell is not a number, or is too far from sea level for a road.
+    """
     is_high = abs(value * M_PER[unit]) > MAX_HEIGHT_M
     is_mark = abs(value) > 1e30 or ((is_high or value < 0) and math.floor(abs(value)) in _NO_DATA_MARKS)
     if is_mark or cell.casefold() in _NO_VALUE:

@@ -1,4 +1,4 @@
-"""Numbers and truth values, as spreadsheets in any language write them."""
+"""Parsing numbers and truth values, as spreadsheets in any language write them."""
 
 import math
 import re
@@ -12,49 +12,66 @@ _FALSE = "false f no n 0 0.0 off falsch nein faux non falso não onwaar nee fals
 _FLAGS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(["", *_FALSE.split()], False)
 
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
-_SURE = {
+_PROVES_DECIMAL_MARK = {
     mark: re.compile(rf"(?m)^[+-]?(?:\d+[{mark}](?:\d\d?|\d{{4,}})|(?:0|\d{{4,}}|\d+[{other}]\d{{3}})[{mark}]\d+)$")
-    for mark, other in (".,", ",.")
+    for mark, other in ((".", ","), (",", "."))
 }
 
 
 class AmbiguousNumber(Exception):
-    """A number such as 1.234 that could be read two ways."""
+    """Raised for a number such as 1,234, whose mark could be a decimal mark or a thousands separator."""
 
 
 def cell_of(value: object) -> str:
-    """A typed value, of JSON or a workbook, as text that reads the same whatever the decimal mark."""
+    """Convert a value from JSON or a workbook to a cell's text, which parses the same under either decimal mark.
+
+    A float such as 1.234 becomes "1.2340", so that its point cannot pass for a thousands separator.
+    """
     if not isinstance(value, float):
         return str(value)
     text = repr(value).removesuffix(".0")
-    return text + "0" if _EITHER.fullmatch(text) else text
+    return text + "0" if _AMBIGUOUS.fullmatch(text) else text
 
 
 def parse_flag(cell: str) -> bool | None:
-    """True, false, or None for a word that is neither."""
+    """Parse a word for true or false, in one of several languages. An empty cell is False, and any other word None."""
     return _FLAGS.get(cell.casefold())
 
 
 def decimal_mark(lines: str) -> str | None:
-    """The decimal mark that cells, one to a line, prove to be in use; None if they prove neither or both."""
-    marks = [mark for mark, sure in _SURE.items() if mark in lines and sure.search(lines)]
+    """Return the decimal mark, "." or ",", that the numbers in `lines` prove, or None if they prove neither or both.
+
+    `lines` holds one cell on each line. The cell 1,5 proves a comma, and 1,500 proves nothing.
+    """
+    marks = [mark for mark, proof in _PROVES_DECIMAL_MARK.items() if mark in lines and proof.search(lines)]
     return marks[0] if len(marks) == 1 else None
 
 
 def parse_number(cell: str, mark: str | None, separator: str = ",") -> float:
-    """A cell's number, or NaN. `mark` is the decimal mark, if known; it settles cells such as 1.234 and 1,234."""
+    """Parse a number with either decimal mark and any thousands separator. Return NaN if the cell is no number.
+
+    Args:
+        cell: The text.
+        mark: The decimal mark, or None if it is not established. It matters only for cells such as 1.234 and 1,234.
+        separator: The character between the file's cells. The usual mark is "," with ";", and "." with any other.
+
+    Raises:
+        AmbiguousNumber: `mark` is None, and the cell is such as 1.234 or 1,234 and does not have the usual mark.
+    """
     cell = normalize("NFKC", cell).replace("\u2212", "-").removeprefix("'")
-    if either := _EITHER.fullmatch(cell):
+    if ambiguous := _AMBIGUOUS.fullmatch(cell):
+        in_cell = ambiguous[1]
         usual = "," if separator == ";" else "."
-        if mark is None and either[1] != usual:
+        if mark is None and in_cell != usual:
             raise AmbiguousNumber(
-                f"{cell!r} could be {cell.replace(',', '.')} or {cell.replace(either[1], '')}. "
+                f"{cell!r} could be {cell.replace(',', '.')} or {cell.replace(in_cell, '')}. "
                 'State the decimal mark beside the file\'s name, as decimal = "." or decimal = ",".'
             )
-        return float(cell.replace(either[1], "." if either[1] == (mark or usual) else ""))
+        return float(cell.replace(in_cell, "." if in_cell == (mark or usual) else ""))
     if grouped := _GROUPED.fullmatch(cell):
-        return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
+        whole, thousands_separator, fraction = grouped.groups("0")
+        return float(f"{whole.replace(thousands_separator, '')}.{fraction}")
     cell = cell.replace(",", ".")
     return float(cell) if _PLAIN.fullmatch(cell) else math.nan

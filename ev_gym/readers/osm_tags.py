@@ -1,4 +1,7 @@
-"""What OpenStreetMap's tags say of a road: whether a car may use it, and how fast. A value may be a list's text."""
+"""Reading a road's OpenStreetMap tags: whether a car may use the road, and how fast it can drive there.
+
+A tag's value may be the text of a list, where OSMnx merged several roads into one.
+"""
 
 import re
 from collections import Counter
@@ -23,13 +26,13 @@ CLASS_KPH = {
     "service": 20.0,
     "living_street": 10.0,
 }
-"""The speed of a `highway` class, for a road that states none."""
+"""The speed assumed for each `highway` class, on a road that states no speed."""
 
 DEFAULT_KPH = 40.0
-RAMP_SHARE = 0.6  # of its class's speed, on a `_link`
+RAMP_SHARE = 0.6  # the fraction of its class's speed that is assumed on a ramp, such as a `motorway_link`
 
 ACCESS_TAGS = ("motorcar", "motor_vehicle", "vehicle", "access")
-"""The most specific that a road has decides."""
+"""The tags that grant or deny access, most specific first. The first that a road has decides."""
 
 _NOT_FOR_CARS = {
     *("footway", "steps", "path", "pedestrian", "cycleway", "bridleway", "track", "corridor", "elevator", "escalator"),
@@ -38,10 +41,12 @@ _NOT_FOR_CARS = {
 }
 _NOT_BUILT = {"construction", "proposed", "planned", "abandoned", "disused", "razed"}
 _BARRED = {"no", "private", "agricultural", "forestry", "emergency", "military", "psv", "bus"}
+_BARRED_SERVICES = {"emergency_access", "private"}
 _OPEN = {"yes", "designated", "permissive", "destination"}
 
 
-def _words(tags: Mapping[str, Any], name: str) -> list[str]:
+def _tag_words(tags: Mapping[str, Any], name: str) -> list[str]:
+    """Return the lower-case words in the tag `name`, leaving out words for a missing value, such as "nan"."""
     if name not in tags:
         return []
     return [word for word in re.findall(r"\w+", normalize("NFKC", str(tags[name])).lower()) if word not in MISSING]
@@ -49,27 +54,37 @@ def _words(tags: Mapping[str, Any], name: str) -> list[str]:
 
 @dataclass
 class RoadTags:
-    """Reads the tags of one road after another, and keeps count for the notes."""
+    """A reader of road tags, which counts what it drops and assumes so that it can write notes afterwards.
+
+    Attributes:
+        barred: How many roads were closed to cars, by the reason.
+        sources: How many roads took their time from each source, such as "maxspeed".
+        unread_limits: How many roads had each `maxspeed` value that gave no speed.
+    """
 
     barred: Counter[str] = field(default_factory=Counter)
-    sources: Counter[str] = field(default_factory=Counter)  # of the roads' times
+    sources: Counter[str] = field(default_factory=Counter)
     unread_limits: Counter[str] = field(default_factory=Counter)
 
     def allow_cars(self, tags: Mapping[str, Any]) -> bool:
-        """False if any part of the road is closed to them."""
-        tag, values = next(((tag, words) for tag in ACCESS_TAGS if (words := _words(tags, tag))), ("", []))
-        invited = tag in ACCESS_TAGS[:2] and _OPEN.issuperset(values)
-        whys = [
-            kind for kind in _words(tags, "highway") if kind in _NOT_BUILT or (kind in _NOT_FOR_CARS and not invited)
-        ]
-        whys += [f"{tag}={value}" for value in values if value in _BARRED]
-        whys += [f"service={value}" for value in _words(tags, "service") if value in ("emergency_access", "private")]
-        self.barred.update(whys[:1])
-        return not whys
+        """Return whether a car may use every part of a road. If it may not, count the first reason in `barred`."""
+        access_tag = next((tag for tag in ACCESS_TAGS if _tag_words(tags, tag)), "access")
+        access = _tag_words(tags, access_tag)
+        invites_cars = access_tag in ("motorcar", "motor_vehicle") and _OPEN.issuperset(access)
+        closed_classes = _NOT_BUILT if invites_cars else _NOT_BUILT | _NOT_FOR_CARS
+        reasons = [kind for kind in _tag_words(tags, "highway") if kind in closed_classes]
+        reasons += [f"{access_tag}={word}" for word in access if word in _BARRED]
+        reasons += [f"service={word}" for word in _tag_words(tags, "service") if word in _BARRED_SERVICES]
+        if reasons:
+            self.barred[reasons[0]] += 1
+        return not reasons
 
     def kph(self, tags: Mapping[str, Any]) -> float:
-        """The speed of a road that states no time and no speed."""
-        kinds = [(kind.removesuffix("_link"), kind) for kind in _words(tags, "highway")]
+        """Return a road's speed in km/h from its tags, and count the source in `sources`.
+
+        The speed is that of `maxspeed`, else that of the `highway` class, else `DEFAULT_KPH`. A list gives its mean.
+        """
+        kinds = [(kind.removesuffix("_link"), kind) for kind in _tag_words(tags, "highway")]
         limit = "" if tags.get("maxspeed") is None else str(tags["maxspeed"])
         is_fast = not kinds or any(base in ("motorway", "trunk") for base, _ in kinds)
         if speeds := posted_kph(limit, is_fast):
@@ -82,12 +97,15 @@ class RoadTags:
         return fmean(speeds or [DEFAULT_KPH])
 
     def barred_note(self) -> str:
+        """Return the note that says how many roads were dropped as closed to cars, and why."""
         kinds = ", ".join(f"{count:,} {why}" for why, count in self.barred.most_common())
         return f"Dropped {counted(self.barred.total(), 'road')} that a car may not use: {kinds}."
 
     def notes(self) -> list[str]:
-        shares = [f"{source} on {counted(count, 'road')}" for source, count in self.sources.most_common()]
-        notes = [*[self.barred_note()] * bool(self.barred), f"Times come from {', '.join(shares)}."]
+        """Return the notes on the roads that were dropped, on the sources of times, and on unreadable speed limits."""
+        notes = [self.barred_note()] if self.barred else []
+        sources = [f"{source} on {counted(count, 'road')}" for source, count in self.sources.most_common()]
+        notes.append(f"Times come from {', '.join(sources)}.")
         if self.unread_limits:
             values = ", ".join(quote(value) for value, _ in self.unread_limits.most_common(10))
             notes.append(

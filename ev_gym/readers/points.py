@@ -1,4 +1,4 @@
-"""Positions in a table: a latitude and a longitude, an x and a y, or both in one cell."""
+"""Parsing positions in a table: a latitude and a longitude, an x and a y, or both numbers in one cell."""
 
 import math
 import re
@@ -45,29 +45,35 @@ _PAIR = re.compile(
 
 
 def degrees(cell: str) -> float:
-    """Decimal degrees with either mark, or as in 45°30'10"N. NaN for anything else."""
-    text = (
-        normalize("NFKC", cell[:100].replace("\xba", "°"))
-        .replace("\u2212", "-")
-        .replace(",", ".")
-        .removeprefix("'")
-        .upper()
-    )
-    if not (match := _DEGREES.fullmatch(text)):
+    """Parse an angle in decimal degrees, or in degrees, minutes and seconds as in 45°30'10"N.
+
+    South and west are negative. Any other text gives NaN.
+    """
+    text = normalize("NFKC", cell[:100].replace("\xba", "°"))
+    text = text.replace("\u2212", "-").replace(",", ".").removeprefix("'").upper()
+    match = _DEGREES.fullmatch(text)
+    if not match:
         return math.nan
-    size = abs(float(match[2])) + float(match[3] or 0) / 60 + float(match[4] or 0) / 3600
-    return -size if match[2].startswith("-") or {match[1], match[5]} & {"S", "W"} else size
+    letter_before, number, minutes, seconds, letter_after = match.groups("0")
+    size = abs(float(number)) + float(minutes) / 60 + float(seconds) / 3600
+    return -size if number.startswith("-") or {letter_before, letter_after} & {"S", "W"} else size
 
 
 def pair_in(cell: str) -> tuple[float, float]:
-    """The two numbers of a point in one cell, as they stand: WKT, a GeoJSON point, a list, or a bare pair."""
+    """Parse a point in one cell (WKT, GeoJSON, a list or a bare pair) into two numbers, in the order written.
+
+    Any other text gives two NaNs.
+    """
     listed = re.search(r'"coordinates"\s*:\s*(\[[^\[\]]*\])', cell[:500])
     match = _PAIR.fullmatch(listed[1] if listed else cell[:200])
     return (float(match[1]), float(match[2])) if match else (math.nan, math.nan)
 
 
 def stated_order(header: str, cell: str) -> bool | None:
-    """Whether x comes first in a column of points, by its name and one of its cells. None if neither says."""
+    """Return True if a column of points puts x (longitude) first, False if it puts y first, or None if that is unclear.
+
+    The order is told from the column's header and from one of its cells.
+    """
     if re.search("point", cell, re.IGNORECASE):  # WKT or GeoJSON
         return True
     if key(header).startswith(("lat", "geopoint")):
@@ -76,7 +82,7 @@ def stated_order(header: str, cell: str) -> bool | None:
 
 
 def line_ends(cell: str) -> tuple[tuple[float, float], tuple[float, float]]:
-    """The first and the last point of a WKT line."""
+    """Return the first and the last point of a WKT LINESTRING. Any other text gives points of NaN."""
     inner = re.fullmatch(r"LINESTRING\s*Z?\s*\(([^()]*)\)", cell, re.IGNORECASE)
     points = inner[1] if inner else ""
     return pair_in(points.partition(",")[0].strip()), pair_in(points.rpartition(",")[2].strip())

@@ -1,4 +1,4 @@
-"""The columns of a recording, and what its two forms share."""
+"""The column meanings of a traffic recording, and the helpers that its wide and long forms both use."""
 
 import re
 from collections.abc import Sequence
@@ -57,46 +57,74 @@ _PREFIX = re.compile(r"(road|station)\s*:\s*(.*)", re.IGNORECASE | re.DOTALL)
 
 
 class Recorded(NamedTuple):
-    """A recording as it was written."""
+    """A recording's values as the file gives them, before they are converted to minutes and laid on slots.
+
+    Attributes:
+        clock: The time of each row of `values`.
+        values: The readings, with shape (times, roads + stations), and NaN where there is none.
+        given: For each road and station, whether the file mentions it at all.
+        unit: The unit of the roads' values.
+    """
 
     clock: Clock
-    values: Array  # (times, roads + stations), NaN in a gap
-    given: Array  # (roads + stations,) whether it has the road or station at all
-    unit: str  # of the roads' values
+    values: Array
+    given: Array
+    unit: str
 
 
 class RowNames:
-    """The rows of the time matrix, by the names that people write: `road:A-B`, `a-b` or `station:C`."""
+    """A lookup from the names in a recording (`road:A-B`, `a-b` or `station:C`) to the scenario's roads and stations.
+
+    A "row" here is an index into the scenario's travel times, which list every road and then every station.
+
+    Args:
+        network: The scenario's network.
+        names: The full name of each row.
+    """
 
     def __init__(self, network: Network, names: Sequence[str]) -> None:
-        self.network, self.names = network, names
+        self.network = network
+        self.names = names
         self._rows = {name: row for row, name in enumerate(names)}
-        self._folded: dict[str, list[str]] = {}
+        self._by_lower_case: dict[str, list[str]] = {}
         for name in names:
-            self._folded.setdefault(name.casefold(), []).append(name)
+            self._by_lower_case.setdefault(name.casefold(), []).append(name)
 
     def weight_as_header(self, text: str) -> int:
-        return ESSENTIAL if _PREFIX.match(text) else f"road:{text}" in self._rows
+        """Score a cell as a header: `ESSENTIAL` if it starts `road:` or `station:`, 1 for a road's id, or else 0."""
+        return ESSENTIAL if _PREFIX.match(text) else int(f"road:{text}" in self._rows)
 
     def in_full(self, texts: Sequence[str]) -> list[str]:
-        """With `road:` or `station:` in front, and spelled as the scenario has them, if it does."""
-        parts = ((_PREFIX.fullmatch(text), text) for text in texts)
-        names = [f"{match[1].lower()}:{match[2]}" if match else f"road:{text}" for match, text in parts]
-        alike = ((name, self._folded.get(name.casefold(), ())) for name in respell(names, self._rows))
-        return [others[0] if name not in self._rows and len(others) == 1 else name for name, others in alike]
+        """Return each text as a full name, which starts with `road:` (the default) or `station:`.
+
+        A name that differs from just one of the scenario's only in case, or in how it was saved, takes that spelling.
+        """
+        prefixed = []
+        for text in texts:
+            match = _PREFIX.fullmatch(text)
+            prefixed.append(f"{match[1].lower()}:{match[2]}" if match else f"road:{text}")
+        full_names = []
+        for name in respell(prefixed, self._rows):
+            alike = self._by_lower_case.get(name.casefold(), [])
+            full_names.append(alike[0] if len(alike) == 1 else name)
+        return full_names
 
     def row_of(self, full_name: str) -> int:
-        """-1 if there is none."""
+        """Return the row of the road or station with this full name, or -1 if the scenario has none."""
         return self._rows.get(full_name, -1)
 
 
-def counts_minutes(columns: Columns) -> bool:
-    """Whether time is given in minutes after midnight, and not by dates."""
+def uses_minute_column(columns: Columns) -> bool:
+    """Return whether a recording gives its times as minutes after midnight, rather than as dates and times."""
     return columns.has(MINUTE) and not columns.has(DATE) and columns.first_of(STAMP, MINUTE) is MINUTE
 
 
-def stamps(columns: Columns) -> list[str]:
-    """Each row's date and time, from one column or two, or from the unnamed index that pandas writes."""
+def timestamp_cells(columns: Columns) -> list[str]:
+    """Return each row's date and time as one text, ready for `parse_timestamps`.
+
+    They come from a timestamp column, from a date column with a time column or with hour and minute columns, or from
+    the unnamed index that pandas writes.
+    """
     table = columns.table
     if columns.has(DATE) and columns.has(TIME_OF_DAY) and not columns.is_given(STAMP):
         days, times = (table.text(at, required=True) for at in columns.need(DATE, TIME_OF_DAY))
@@ -107,18 +135,18 @@ def stamps(columns: Columns) -> list[str]:
     (at,) = columns.need(meaning or STAMP, otherwise=" or 'minute'")
     cells = table.text(at, required=True)
     if "utc" in table.keys[at]:
-        marked = {
-            cell: cell + "Z" * bool(re.search(r":\d\d(\.\d+)?$", cell) and not re.search(r":.*[+-]", cell))
-            for cell in set(cells)
-        }
+        marked = {cell: _marked_as_utc(cell) for cell in set(cells)}
         return [marked[cell] for cell in cells]
     days = [cell.removesuffix(" 00:00:00") for cell in cells]
     if meaning is not DATE or not columns.has(HOUR, MINUTE) or any(":" in day for day in days):
         return cells
-    hours, minutes = (
-        np.nan_to_num(table.numbers(columns.find(part), high=1440, required=True)) for part in (HOUR, MINUTE)
-    )
-    return [
-        f"{day} {clock // 60:.0f}:{clock % 60:02.0f}"
-        for day, clock in zip(days, (60 * hours + minutes).round(), strict=True)
-    ]
+    hours = np.nan_to_num(table.numbers(columns.find(HOUR), high=1440, required=True))
+    minutes = np.nan_to_num(table.numbers(columns.find(MINUTE), high=1440, required=True))
+    clocks = (60 * hours + minutes).round()
+    return [f"{day} {clock // 60:.0f}:{clock % 60:02.0f}" for day, clock in zip(days, clocks, strict=True)]
+
+
+def _marked_as_utc(cell: str) -> str:
+    """Append "Z" to a timestamp that ends in a time of day and states no offset from UTC."""
+    is_unmarked = re.search(r":\d\d(\.\d+)?$", cell) and not re.search(r":.*[+-]", cell)
+    return cell + "Z" if is_unmarked else cell

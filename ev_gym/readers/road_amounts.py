@@ -1,4 +1,4 @@
-"""The lengths and times in a table of roads, in whatever units its header, its source or the user states."""
+"""Reading the lengths and times in a table of roads, in the units that its header, its format or the user states."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -21,47 +21,56 @@ GAINS_BOTH_WAYS = (
 
 
 class RoadUnits(NamedTuple):
-    """For columns whose names state none."""
+    """The units of a road table's length, time and speed columns, for headers that state none. None means unstated."""
 
     length: str | None = None
     time: str | None = None
     speed: str | None = None
 
 
-class Amounts(NamedTuple):
-    length_km: Array
-    time_min: Array
-
-
-def read_amounts(
+def read_lengths_and_times(
     columns: Columns, given: RoadUnits, usual: RoadUnits, tags: RoadTags, tagged: Sequence[Mapping[str, str]]
-) -> Amounts:
-    """A road's time is its own, or that of its speed, or else that of its tags in `tagged`, if roads have any.
+) -> tuple[Array, Array]:
+    """Read each road's length and free-flow time.
 
-    `given` is what the user states, and `usual` what the table's source does.
+    A road's time comes from the time column, or else from the speed column, or else from its OpenStreetMap tags.
+
+    Args:
+        columns: The table of roads.
+        given: The units that the user stated.
+        usual: The default units of the table's format.
+        tags: The reader of tags, in which the source of each time is counted.
+        tagged: Each road's tags. It is empty if the table has no tags that give a speed.
+
+    Returns:
+        The lengths in km, and the times in minutes.
+
+    Raises:
+        ScenarioError: A column or a value is missing, or a unit is unstated or contradicts the user's.
     """
-    table, (length_at,) = columns.table, columns.need(LENGTH)
+    table = columns.table
+    (length_at,) = columns.need(LENGTH)
     if not tagged:
         columns.need_one_of(TIME, SPEED)
-    is_overruled = columns.is_given(SPEED) and not columns.is_given(TIME)
-    time_at, speed_at = None if is_overruled else columns.find(TIME), columns.find(SPEED)
+    user_chose_speed = columns.is_given(SPEED) and not columns.is_given(TIME)
+    time_at = None if user_chose_speed else columns.find(TIME)
+    speed_at = columns.find(SPEED)
     length = table.numbers(length_at, required=True)
     time = table.numbers(time_at, required=speed_at is None and not tagged)
     speed = table.numbers(speed_at)
     by_speed = (speed > 0) & ~(time > 0)
     by_time = ~by_speed & ~np.isnan(time)
 
-    length_unit = _unit(columns, LENGTH, length_at, given.length) or usual.length
-    time_unit = _unit(columns, TIME, time_at, given.time) or usual.time
-    speed_unit = _unit(columns, SPEED, speed_at, given.speed) or usual.speed
+    length_unit = _column_unit(columns, LENGTH, length_at, given.length) or usual.length
+    time_unit = _column_unit(columns, TIME, time_at, given.time) or usual.time
+    speed_unit = _column_unit(columns, SPEED, speed_at, given.speed) or usual.speed
     unstated = {}
     if length_unit is None:
         length_unit, other = _likely_length_units(length, speed, speed_unit)
         unstated[table.header[length_at]] = f'length_unit = "{length_unit}" (or else "{other}")'
     length_km = length * KM_PER[length_unit]
     if time_at is not None and time_unit is None and by_time.any():
-        per_km = time[by_time].sum() / max(length_km[by_time].sum(), 1e-9)
-        unstated[table.header[time_at]] = f'time_unit = "{"s" if per_km > 12 else "min" if per_km > 0.2 else "h"}"'
+        unstated[table.header[time_at]] = f'time_unit = "{_likely_time_unit(time[by_time], length_km[by_time])}"'
     if unstated:
         raise table.fault(
             None,
@@ -83,10 +92,11 @@ def read_amounts(
         if not tagged:
             raise table.fault(row, "this road has no time, and no speed above 0. Give it one, or delete the row.")
         time_min[row] = 60 * length_km[row] / tags.kph(tagged[row])
-    return Amounts(length_km, time_min)
+    return length_km, time_min
 
 
-def _unit(columns: Columns, meaning: Meaning, column: int | None, given: str | None) -> str | None:
+def _column_unit(columns: Columns, meaning: Meaning, column: int | None, given: str | None) -> str | None:
+    """Return the unit in a column's header, else the user's unit `given`, else None. Raise if the two differ."""
     stated = columns.unit_of(meaning, column)
     if column is not None and stated and given and stated != given:
         name = quote(columns.table.header[column])
@@ -95,6 +105,18 @@ def _unit(columns: Columns, meaning: Meaning, column: int | None, given: str | N
 
 
 def _likely_length_units(length: Array, speed: Array, speed_unit: str | None) -> list[str]:
-    """The two that fit the numbers, likelier first. Limits that end in 5 are mostly in mph."""
-    units = ["m", "ft"] if np.median(length) > 20 else ["km", "mi"]
-    return units[::-1] if speed_unit == "mph" or (not speed_unit and np.mean(speed % 10 == 5) > 0.3) else units
+    """Guess the unit of lengths from their size, and return a metric and an imperial unit, the likelier first.
+
+    The imperial unit is likelier if speeds are in mph, or if many of them end in 5, as limits in mph do.
+    """
+    metric, imperial = ("m", "ft") if np.median(length) > 20 else ("km", "mi")
+    in_mph = speed_unit == "mph" if speed_unit else np.mean(speed % 10 == 5) > 0.3
+    return [imperial, metric] if in_mph else [metric, imperial]
+
+
+def _likely_time_unit(time: Array, length_km: Array) -> str:
+    """Guess whether roads' times are in "s", "min" or "h", from the time that a kilometre takes."""
+    per_km = time.sum() / max(length_km.sum(), 1e-9)
+    if per_km > 12:
+        return "s"
+    return "min" if per_km > 0.2 else "h"

@@ -1,4 +1,4 @@
-"""The columns of a table of roads."""
+"""The meanings that the columns of a table of roads may have, with the headers that name each."""
 
 from ev_gym.readers.meaning import Meaning
 from ev_gym.readers.osm_tags import ACCESS_TAGS
@@ -45,6 +45,6 @@ USES = Meaning("allowed_uses", "allowed_uses? modes")
 LINE = Meaning("geometry", "geometry wkt")
 HIGHWAY = Meaning("highway", "highway fclass link_type_name facility_type road_(class|type)")
 TAGS = (HIGHWAY, *(Meaning(tag, tag) for tag in ("maxspeed", "service", *ACCESS_TAGS)))
-"""OpenStreetMap's, under their own names."""
+"""The columns that hold OpenStreetMap tags. Each meaning's name is that of its tag."""
 
 ROAD_MEANINGS = (FROM, TO, LENGTH, TIME, SPEED, ENERGY, ONEWAY, DIRECTED, TWO_WAY, DIR_FLAG, ROAD_ID, USES, *TAGS)

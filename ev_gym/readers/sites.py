@@ -1,4 +1,4 @@
-"""What every list of real stations is read into: sites with coordinates, and a tally of what was left out."""
+"""Charging sites with coordinates, which every list of real stations is read into, and a tally of what was left out."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -20,34 +20,53 @@ NO_PLUG = "with no usable plug"
 
 @dataclass(frozen=True)
 class Site:
-    """One entry of a station list. `power_kw` is what one plug gives. `site["plugs"]` works as `site.plugs` does."""
+    """One charging site from a list of stations. `site["plugs"]` works as `site.plugs` does.
+
+    Attributes:
+        latitude: The latitude in degrees.
+        longitude: The longitude in degrees.
+        power_kw: The power of one plug.
+        plugs: How many cars can charge at once.
+        name: The site's name, which may be empty.
+        price_per_kwh: The price of energy: one number, or (minute of the day, price) pairs. None if it is not stated.
+        fee: The fixed price of a charging session. None if it is not stated.
+    """
 
     latitude: float
     longitude: float
     power_kw: float
     plugs: int
     name: str = ""
-    price_per_kwh: float | Prices | None = None  # None where the list states none
+    price_per_kwh: float | Prices | None = None
     fee: float | None = None
 
     @property
     def money(self) -> dict[str, Any]:
-        """Those of `price_per_kwh` and `fee` that are stated."""
+        """A dict of `price_per_kwh` and `fee`, without whichever is not stated."""
         return {name: self[name] for name in ("price_per_kwh", "fee") if name in self}
 
     def keys(self) -> list[str]:
-        """The field names, so that `dict(site)` works."""
+        """Return the names of the fields that are not None, so that `dict(site)` works."""
         return [item.name for item in fields(self) if item.name in self]
 
     def __getitem__(self, name: str) -> Any:
         return vars(self)[name]
 
     def __contains__(self, name: object) -> bool:
+        """Return whether `name` is a field whose value is not None."""
         return vars(self).get(str(name)) is not None
 
 
 class Sites(list[Site]):
-    """A list of sites. Its `notes` say what was read, dropped and assumed."""
+    """A list of `Site` records, with notes on how they were read.
+
+    Args:
+        sites: The sites.
+        notes: Sentences that say what was read, dropped and assumed.
+
+    Attributes:
+        notes: Those sentences, as a tuple.
+    """
 
     def __init__(self, sites: Iterable[Site] = (), notes: Iterable[str] = ()) -> None:
         super().__init__(sites)
@@ -56,18 +75,34 @@ class Sites(list[Site]):
 
 @dataclass
 class SiteList:
-    """The sites kept from a file's `entries`, with counts of the entries dropped and of the values assumed."""
+    """The sites read so far from one file, with counts of the entries dropped and of the values assumed.
+
+    Attributes:
+        source: The name of the file's format, for a note.
+        entries: How many entries the file has.
+        sites: The sites that were kept.
+        dropped: How many entries were dropped, by the reason.
+        assumed: How many sites rest on each assumption.
+        unsure: Notes that put the sites' values in doubt.
+        remarks: The other notes.
+    """
 
     source: str
     entries: int
     sites: list[Site] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)
     assumed: Counter[str] = field(default_factory=Counter)
-    unsure: list[str] = field(default_factory=list)  # notes that put the sites in doubt
-    remarks: list[str] = field(default_factory=list)  # the other notes
+    unsure: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
     def add(self, site: Site, assumed: Iterable[str], entries: int) -> None:
-        """Keep a site that was read from so many entries, if it can charge."""
+        """Keep a site if its power and its number of plugs are in range, and otherwise count it as dropped.
+
+        Args:
+            site: The site.
+            assumed: What was assumed in reading it. Empty strings are ignored.
+            entries: How many of the file's entries it was read from.
+        """
         if 0 < site.power_kw <= MAX_KW and 1 <= site.plugs <= MAX_PLUGS:
             self.sites.append(site)
             self.assumed.update(filter(None, assumed))
@@ -75,38 +110,48 @@ class SiteList:
             self.dropped[NO_PLUG] += entries
 
     def doubts(self) -> list[str]:
-        """The notes of what was bad or made up."""
-        bad = {why: count for why, count in self.dropped.items() if why in (NO_PLACE, NO_PLUG)}
-        left_out = " and ".join(f"{count:,} {why}" for why, count in bad.items())
-        return [*[f"left out entries, {left_out}."] * bool(bad), *self._assumptions(), *self.unsure]
+        """Return the notes that deserve a warning: unusable entries, assumed values, and the `unsure` notes."""
+        unusable = [f"{count:,} {why}" for why, count in self.dropped.items() if why in (NO_PLACE, NO_PLUG)]
+        left_out = [f"left out entries, {' and '.join(unusable)}."] if unusable else []
+        return [*left_out, *self._assumptions(), *self.unsure]
 
     def notes(self, file_name: str) -> list[str]:
-        """What was read, dropped and assumed."""
+        """Return all the notes on what was read from the file, and what was dropped, joined and assumed."""
+        notes = [f"Read {counted(self.entries, 'entry', 'entries')} from {file_name}, {self.source}."]
+        notes += [f"Dropped {counted(count, 'entry', 'entries')} {why}." for why, count in self.dropped.items()]
         kept = self.entries - self.dropped.total()
-        merged = f"Joined {kept:,} entries, each a unit or a plug, into {counted(len(self.sites), 'site')}."
-        return [
-            f"Read {counted(self.entries, 'entry', 'entries')} from {file_name}, {self.source}.",
-            *(f"Dropped {counted(count, 'entry', 'entries')} {why}." for why, count in self.dropped.items()),
-            *[merged] * (kept > len(self.sites)),
-            *self._assumptions(),
-            *self.unsure,
-            *self.remarks,
-        ]
+        if kept > len(self.sites):
+            notes.append(f"Joined {kept:,} entries, each a unit or a plug, into {counted(len(self.sites), 'site')}.")
+        return [*notes, *self._assumptions(), *self.unsure, *self.remarks]
 
     def _assumptions(self) -> list[str]:
+        """Return a note for each assumption, with how often it was made."""
         return [f"Assumed {what} ({counted(count, 'entry', 'entries')})." for what, count in self.assumed.items()]
 
 
 def share_of_bays(counts: Sequence[float], bays: float) -> float:
-    """The plugs of each kind whose count is 0, for not stated: an equal share of the bays that are left, or one."""
-    uncounted, spare = counts.count(0), bays - sum(counts)
-    return spare / uncounted if spare > uncounted > 0 else 1
+    """Return how many plugs to assume for each kind of plug whose count is not stated.
+
+    The bays that the stated counts leave over are divided equally among those kinds. The result is at least 1.
+
+    Args:
+        counts: The number of plugs of each kind at a site, with 0 where it is not stated.
+        bays: How many cars the site can charge at once.
+    """
+    uncounted_kinds = counts.count(0)
+    spare_bays = bays - sum(counts)
+    return spare_bays / uncounted_kinds if spare_bays > uncounted_kinds > 0 else 1
 
 
 def dearest(offers: Iterable[dict[str, Any]]) -> dict[str, Any]:
-    """Of the prices and fees of plugs that become one station, those with the highest mean price, and then fee."""
+    """Return the most expensive of several `Site.money` dicts, or an empty dict if there are none.
+
+    They are compared by the mean price per kWh over a day, and then by the fee. This prices plugs that are merged into
+    one station.
+    """
 
     def rank(money: dict[str, Any]) -> tuple[float, float]:
+        """Return a sort key: the price summed over the minutes of a day, and the fee. Either is -1 if unstated."""
         if "price_per_kwh" not in money:
             return -1.0, money.get("fee", -1.0)
         prices = parse_prices(money["price_per_kwh"])
@@ -118,9 +163,10 @@ def dearest(offers: Iterable[dict[str, Any]]) -> dict[str, Any]:
 
 
 def pool_plugs(groups: Iterable[tuple[float, float]]) -> tuple[float, int]:
-    """One (power_kw, plugs) for groups of plugs in one place: the fastest, and the plugs with half its power or more.
+    """Merge a site's groups of plugs, each (power_kw, plugs), into one station's (power_kw, plugs).
 
-    A station has one queue and one power, so a row of slow sockets must not pass for more fast chargers.
+    The power is that of the fastest group, and only plugs with at least half that power are counted. A station has one
+    queue and one power, so a row of slow sockets must not pass for more fast chargers.
     """
     groups = list(groups)
     power_kw = max(kw for kw, _ in groups)

@@ -1,4 +1,4 @@
-"""Networks and flows in the TNTP format of Transportation Networks for Research."""
+"""Reading networks and flows in the TNTP format of Transportation Networks for Research."""
 
 import re
 from collections import defaultdict
@@ -10,7 +10,7 @@ import numpy as np
 from ev_gym import limits
 from ev_gym.errors import ScenarioError
 from ev_gym.jit import Array
-from ev_gym.readers.files import Reading, blame, counted, quote, read_text
+from ev_gym.readers.files import Reading, blame, check_limit, counted, quote, read_text
 from ev_gym.readers.units import KM_PER, MIN_PER
 from ev_gym.world.network import Network
 
@@ -22,13 +22,24 @@ _METADATA = re.compile(r"(?m)^[ \t]*<([^<>\n]+)>(.*)")
 
 
 def read_tntp(path: Path, length_unit: str, time_unit: str, reading: Reading, flows: Path | None = None) -> Network:
-    """Read a `_net.tntp` file. Each link is a one-way road; a flow file gives each its rush-hour delay."""
+    """Read a network from a `_net.tntp` file, with a one-way road for each link.
+
+    Args:
+        path: The file.
+        length_unit: The unit of its lengths, a key of `KM_PER`.
+        time_unit: The unit of its free-flow times, a key of `MIN_PER`.
+        reading: The user's options, and the list that notes are appended to.
+        flows: A `_flow.tntp` file, whose volumes give each road its rush-hour delay.
+
+    Raises:
+        ScenarioError: A file cannot be read, has a bad line, or has another number of links than it states.
+    """
     text = read_text(path, reading, exact=False)
     metadata = {" ".join(name.upper().split()): value for name, value in _METADATA.findall(text)}
-    promised, first_through = (_count(path, metadata, name) for name in ("NUMBER OF LINKS", "FIRST THRU NODE"))
-    with blame(path):
-        limits.within("links", max(promised or 0, text.count(";") - 100), limits.MAX_ROADS)
-    links = read_numbers(path, text, _FIELDS[:_B], _FIELDS[_B:], may_lack="free_flow_time")
+    promised = _metadata_number(path, metadata, "NUMBER OF LINKS")
+    first_through = _metadata_number(path, metadata, "FIRST THRU NODE")
+    check_limit(path, "links", max(promised or 0, text.count(";") - 100), limits.MAX_ROADS)
+    links = _read_numbers(path, text, _FIELDS[:_B], optional=_FIELDS[_B:], may_lack="free_flow_time")
     if promised is not None and len(links) != promised:
         raise ScenarioError(
             f"{path}: <NUMBER OF LINKS> is {promised:,}, but the file holds {len(links):,}. "
@@ -36,7 +47,8 @@ def read_tntp(path: Path, length_unit: str, time_unit: str, reading: Reading, fl
         )
     time_min = _time_min(links, time_unit, reading.notes)
     peak_delay = np.full(len(links), np.nan) if flows is None else _peak_delay(flows, links, reading)
-    if not (kept := np.isfinite(time_min)).all():
+    kept = np.isfinite(time_min)
+    if not kept.all():
         reading.notes.append(f"Dropped {counted(int((~kept).sum()), 'link')} with no finite time, as closed.")
     links = links[kept]
     nodes, ends = np.unique(links[:, :2].astype(np.int64), return_inverse=True)
@@ -59,11 +71,15 @@ def read_tntp(path: Path, length_unit: str, time_unit: str, reading: Reading, fl
 
 
 def zones_note(through: Array) -> str:
+    """Return the note that counts the zones, which are the nodes where `through` is false."""
     return f"Trips may start or end at {counted(int((~through).sum()), 'zone')}, and never drive through one."
 
 
 def _time_min(links: Array, time_unit: str, notes: list[str]) -> Array:
-    """Each link's time, which is not finite for one that is closed. Munich's file has its times upside down."""
+    """Return each link's free-flow time in minutes, which is not finite for a closed link.
+
+    If the file's times are really speed / length, as in Munich's file, they are computed again as length / speed.
+    """
     length, time, speed = links[:, _LENGTH], links[:, _TIME], links[:, _SPEED]
     timed = (length > 0) & (speed > 0) & np.isfinite(time)
     upside_down = np.isclose(time[timed], speed[timed] / length[timed], rtol=0.03) & (time[timed] > 1)
@@ -74,23 +90,39 @@ def _time_min(links: Array, time_unit: str, notes: list[str]) -> Array:
 
 
 def records(text: str) -> Iterator[tuple[int, list[str]]]:
-    """The fields of each line of data, with its number. Metadata, comments and the header are passed over."""
-    width = 0  # of the first line
+    """Yield the line number and the fields of each data line in TNTP text, skipping metadata, comments and headers."""
+    width = 0  # the number of fields in the first data line, once that is found
     for line, content in enumerate(text.split("\n"), 1):
         content = content.partition("~")[0].replace(";", " ").replace(":", " ").strip()
         fields = content.split()
-        if len(fields) < width == content.count("\t") + 1:  # an empty cell must not shift those after it
+        if len(fields) < width and content.count("\t") + 1 == width:  # an empty cell must not shift those after it
             fields = [field.strip() or "nan" for field in content.split("\t")]
-        if fields and fields[0][0] not in "<#" and (width := width or len(fields) * fields[0].isdigit()):
+        if not fields or fields[0].startswith(("<", "#")):
+            continue
+        if width == 0 and fields[0].isdigit():
+            width = len(fields)
+        if width > 0:
             yield line, fields
 
 
-def read_numbers(
+def _read_numbers(
     path: Path, text: str, names: tuple[str, ...], optional: tuple[str, ...] = (), may_lack: str = ""
 ) -> Array:
-    """The leading fields of every line: two nodes, then numbers of at least 0. NaN where an optional one is absent.
+    """Parse the leading fields of each data line as numbers: two node ids, and then values of at least 0.
 
-    The field `may_lack` may also be empty or infinite. The last optional one may hold anything, as files differ there.
+    Args:
+        path: The file, which errors name.
+        text: The file's text.
+        names: The names of the required fields.
+        optional: The names of the fields that may follow. The last is ignored unless it is a number, since files
+            differ in what they put there.
+        may_lack: The name of a required field that may also be empty or infinite.
+
+    Returns:
+        An array with a row per line and a column per field, with NaN where an optional field is absent.
+
+    Raises:
+        ScenarioError: There is no data line, or a line has too few fields or a bad one.
     """
     width = len(names) + len(optional)
     rows, lines = [], []
@@ -124,7 +156,8 @@ def read_numbers(
     return values
 
 
-def _count(path: Path, metadata: dict[str, str], name: str) -> int | None:
+def _metadata_number(path: Path, metadata: dict[str, str], name: str) -> int | None:
+    """Return the whole number in the metadata line `<name>`, or None if there is no such line. Raise if it is bad."""
     if name not in metadata:
         return None
     match = re.match(r"\s*(\d{1,12})(\s|;|$)", metadata[name])
@@ -134,30 +167,34 @@ def _count(path: Path, metadata: dict[str, str], name: str) -> int | None:
 
 
 def _peak_delay(path: Path, links: Array, reading: Reading) -> Array:
-    """Each link's b x (volume / capacity) ^ power. The file's cost is not used: it may include tolls and distance."""
+    """Read a flow file, and return each link's rush-hour delay as a fraction of its free-flow time.
+
+    The delay is the BPR function's b * (volume / capacity) ** power, up to `MAX_PEAK_DELAY`. It is NaN for a link with
+    no flow or no capacity. The file's cost column is not used, since it may include tolls and distance.
+    """
     text = read_text(path, reading, exact=False)
-    waiting: dict[tuple[float, float], list[int]] = defaultdict(list)
+    unmatched: dict[tuple[float, float], list[int]] = defaultdict(list)
     for at, (tail, head) in enumerate(links[:, :2].tolist()):
-        waiting[tail, head].append(at)
+        unmatched[tail, head].append(at)
     volume = np.full(len(links), np.nan)
-    flows = read_numbers(path, text, ("from", "to", "volume")).tolist()
+    flows = _read_numbers(path, text, ("from", "to", "volume")).tolist()
     for (line, _), (tail, head, flow) in zip(records(text), flows, strict=True):
-        if not waiting[tail, head]:
+        if not unmatched[tail, head]:
             raise ScenarioError(
                 f"{path}, line {line}: the link from {tail:.0f} to {head:.0f} is repeated, or is not in the network. "
                 "Use the flow file that came with the network."
             )
-        volume[waiting[tail, head].pop(0)] = flow
+        volume[unmatched[tail, head].pop(0)] = flow
     capacity = links[:, _CAPACITY]
-    b, power = np.nan_to_num(links[:, _B], nan=0.15), np.nan_to_num(links[:, _POWER], nan=4.0)
-    known = ~np.isnan(volume) & (capacity > 0)
+    b, power = np.nan_to_num(links[:, _B], nan=0.15), np.nan_to_num(links[:, _POWER], nan=4.0)  # BPR's usual values
+    has_flow = ~np.isnan(volume) & (capacity > 0)
     with np.errstate(all="ignore"):
-        delay = np.where(known, np.minimum(np.nan_to_num(b * (volume / capacity) ** power), MAX_PEAK_DELAY), np.nan)
-    if known.any():
+        delay = np.where(has_flow, np.minimum(np.nan_to_num(b * (volume / capacity) ** power), MAX_PEAK_DELAY), np.nan)
+    if has_flow.any():
         reading.notes.append(
-            f"{path.name} sets the rush-hour delay of {counted(int(known.sum()), 'road')} in simulated traffic: "
+            f"{path.name} sets the rush-hour delay of {counted(int(has_flow.sum()), 'road')} in simulated traffic: "
             f"{np.nanmean(delay):.0%} on average, {np.nanmax(delay):.0%} at most."
         )
-    if not known.all():
-        reading.notes.append(f"The simulator chooses the delay of {counted(int((~known).sum()), 'road')} with no flow.")
+    if without_flow := int((~has_flow).sum()):
+        reading.notes.append(f"The simulator chooses the delay of {counted(without_flow, 'road')} with no flow.")
     return delay

@@ -1,4 +1,4 @@
-"""Units, and the words for them in a header."""
+"""Conversion factors between units, and the words that name each unit in a header."""
 
 import re
 from dataclasses import dataclass
@@ -14,13 +14,20 @@ KW_PER = {"kW": 1.0, "W": 0.001}
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """The units of one quantity."""
+    """The units of one quantity, such as length, and their spellings.
 
-    words: dict[str, str]  # each unit, and a pattern of its spellings
-    alone: str  # a pattern of those that may be a whole header
-    usual: str | None = None  # the one that goes without saying
+    Attributes:
+        words: For each unit, a regular expression of its spellings, as `key` normalises them.
+        alone: A regular expression of the spellings that may be a whole header, such as `km`.
+        usual: The unit to assume where a header states none, or None if the quantity has no such default.
+    """
+
+    words: dict[str, str]
+    alone: str
+    usual: str | None = None
 
     def named(self, word: str) -> str | None:
+        """Return the unit that a word spells, such as "km" for "Kilometres", or None if it spells none."""
         return next((unit for unit, words in self.words.items() if re.fullmatch(words, key(word))), None)
 
 

@@ -1,4 +1,4 @@
-"""Vehicles from an Open EV Data file."""
+"""Reading vehicles from an Open EV Data file."""
 
 import re
 import warnings
@@ -8,17 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ev_gym.errors import ScenarioError, suggest
-from ev_gym.readers.files import (
-    Reading,
-    blame,
-    counted,
-    dig,
-    is_json,
-    json_number,
-    parse_json,
-    quote,
-    read_text,
-)
+from ev_gym.readers.entries import dig, is_json, json_number, parse_json
+from ev_gym.readers.files import Reading, blame, counted, quote, read_text
 from ev_gym.readers.workbook import is_workbook
 from ev_gym.world.vehicle import TRICKLE_SHARE, Vehicle
 
@@ -29,18 +20,32 @@ TRICKLE_NOTE = f"would never be passed, so it was raised to {TRICKLE_SHARE:.0%} 
 
 
 class _Entry(NamedTuple):
+    """A vehicle from the file, whether its consumption was converted from Wh/km, and the notes on reading it."""
+
     vehicle: Vehicle
     converted: bool
     notes: list[str]
 
 
 def read_vehicles(path: str | PathLike[str], *, encoding: str | None = None) -> dict[str, Vehicle]:
-    """Every vehicle by its name: brand, model and variant, then the year and a number where those repeat.
+    """Read every vehicle in Open EV Data's `ev-data.json`.
 
-    Warns of consumptions converted from Wh/km, of entries that cannot be used, and of a guessed code page.
+    Args:
+        path: The file.
+        encoding: The file's encoding, or None to detect it.
+
+    Returns:
+        The vehicles by name. A name is the brand, model and variant. Where names repeat, the year is added, and then a
+        number.
+
+    Raises:
+        ScenarioError: The file cannot be read, is not Open EV Data, or has no usable vehicle.
+
+    Warns:
+        UserWarning: A consumption was read as Wh/km, an unusable entry was left out, or the code page was guessed.
     """
     reading = Reading(encoding)
-    entries, faults = _read(Path(path), reading)
+    entries, faults = _read_entries(Path(path), reading)
     for note in reading.notes:
         warnings.warn(note, stacklevel=2)
     if converted := [name for name, entry in entries.items() if entry.converted]:
@@ -52,8 +57,14 @@ def read_vehicles(path: str | PathLike[str], *, encoding: str | None = None) -> 
 
 
 def find_vehicle(path: Path, name: str, reading: Reading) -> Vehicle:
-    """The vehicle with that name, in any case, or the only one whose name has all of its words."""
-    entries, faults = _read(path, reading)
+    """Read one vehicle from an Open EV Data file, and add the notes on it to `reading`.
+
+    `name` is the vehicle's name in any case, or some words that only one vehicle's name has.
+
+    Raises:
+        ScenarioError: No vehicle matches, several do, or the matching entry is unusable.
+    """
+    entries, faults = _read_entries(path, reading)
     names = [*entries, *faults]
     words = _words(name)
     matches = (
@@ -74,11 +85,16 @@ def find_vehicle(path: Path, name: str, reading: Reading) -> Vehicle:
 
 
 def _words(name: str) -> list[str]:
+    """Split a vehicle's name into lower-case words. A "+" counts as a letter."""
     return re.findall(r"[\w+]+", name.casefold())
 
 
-def _read(path: Path, reading: Reading) -> tuple[dict[str, _Entry], dict[str, str]]:
-    """The usable entries, and what is wrong with each of the others."""
+def _read_entries(path: Path, reading: Reading) -> tuple[dict[str, _Entry], dict[str, str]]:
+    """Parse an Open EV Data file, and return its usable entries and an error message for each other, both by name.
+
+    Raises:
+        ScenarioError: The file is not Open EV Data, or has no usable entry.
+    """
     text = "" if is_workbook(path) else read_text(path, reading)
     if not text or not is_json(path, text):
         raise ScenarioError(
@@ -90,10 +106,10 @@ def _read(path: Path, reading: Reading) -> tuple[dict[str, _Entry], dict[str, st
     if not isinstance(records, list) or not any(dig(record, "usable_battery_size") for record in records):
         raise ScenarioError(f"{path} lists no vehicle with a usable_battery_size. Use Open EV Data's ev-data.json.")
     entries, faults = {}, {}
-    for name, record in zip(_names(records), records, strict=True):
+    for name, record in zip(_unique_names(records), records, strict=True):
         try:
             with blame(f"{path}, vehicle {quote(name)}"):
-                entries[name] = _entry(name, record)
+                entries[name] = _parse_entry(name, record)
         except ScenarioError as error:
             faults[name] = str(error)
     if not entries:
@@ -101,14 +117,20 @@ def _read(path: Path, reading: Reading) -> tuple[dict[str, _Entry], dict[str, st
     return entries, faults
 
 
-def _names(records: list[Any]) -> list[str]:
-    plain = [" ".join(" ".join(str(dig(r, k) or "") for k in ("brand", "model", "variant")).split()) for r in records]
+def _unique_names(records: list[Any]) -> list[str]:
+    """Return a distinct name for each record: its brand, model and variant, plus a year or `#2` if those repeat."""
+    plain = []
+    for record in records:
+        name = " ".join(str(dig(record, field) or "") for field in ("brand", "model", "variant"))
+        plain.append(" ".join(name.split()))
     uses = Counter(plain)
     names: dict[str, None] = {}
     for name, record in zip(plain, records, strict=True):
-        if uses[name] > 1 and (year := dig(record, "release_year")):
+        year = dig(record, "release_year")
+        if uses[name] > 1 and year:
             name = f"{name} ({str(year).removesuffix('.0')})"
-        base, repeat = name, 1
+        base = name
+        repeat = 1
         while name in names:
             repeat += 1
             name = f"{base} #{repeat}"
@@ -116,16 +138,21 @@ def _names(records: list[Any]) -> list[str]:
     return list(names)
 
 
-def _positive(record: Any, *keys: str) -> float:
+def _positive_number(record: Any, *keys: str) -> float:
+    """Return the number at the nested `keys` of a record. Raise `ScenarioError` if it is missing or not above 0."""
     value = json_number(keys[-1], dig(record, *keys))
     if value is None or value <= 0:
         raise ScenarioError(f"{'.'.join(keys)} must be above 0, not {value}. Correct it, or type the vehicle in.")
     return value
 
 
-def _entry(name: str, record: Any) -> _Entry:
+def _parse_entry(name: str, record: Any) -> _Entry:
+    """Build a vehicle from one Open EV Data record, or raise `ScenarioError` if the record is unusable.
+
+    A vehicle with no DC charging curve charges at a constant power: its DC limit, or else its AC limit.
+    """
     notes = []
-    consumption = _positive(record, "energy_consumption", "average_consumption")
+    consumption = _positive_number(record, "energy_consumption", "average_consumption")
     if consumption < 1:
         raise ScenarioError(f"average_consumption is {consumption:g}, too little for kWh/100 km. Multiply it by 100.")
     converted = consumption > MAX_KWH_PER_100_KM
@@ -143,9 +170,9 @@ def _entry(name: str, record: Any) -> _Entry:
             notes.append(f"A point of its curve at 0 kW {TRICKLE_NOTE}.")
     else:
         charger = "dc_charger" if dig(record, "dc_charger", "max_power") else "ac_charger"
-        curve = ((0.0, _positive(record, charger, "max_power")),)
+        curve = ((0.0, _positive_number(record, charger, "max_power")),)
         notes.append(f"It has no DC curve, so it charges at up to {curve[0][1]:g} kW, its {charger[:2].upper()} limit.")
     if dig(record, "type") == "phev":
         notes.append("It is a plug-in hybrid, and drives here on its battery alone.")
-    vehicle = Vehicle(_positive(record, "usable_battery_size"), kwh_per_km, curve=curve, name=name)
+    vehicle = Vehicle(_positive_number(record, "usable_battery_size"), kwh_per_km, curve=curve, name=name)
     return _Entry(vehicle, converted, notes)
