@@ -1,4 +1,4 @@
-"""From a `Scenario` to the arrays that kernels read."""
+"""Converting a `Scenario` to a `World`: the plain arrays that kernels read."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -21,11 +21,11 @@ from ev_gym.world.traffic import DAY_MIN, OUT_OF_ORDER_MIN, RecordedTraffic, Sim
 from ev_gym.world.vehicle import Station, Vehicle
 
 plug_minutes = fixed_types(charge_minutes)
-"""The rule, to be called from Python with an int and two floats."""
+"""`charge_minutes(world, station, from_kwh, to_kwh)` for calls from Python, with an int and two floats."""
 
 
 class Parts(Protocol):
-    """What this module reads of a `Scenario`."""
+    """The attributes of `Scenario` that this module reads. Importing the class itself would be circular."""
 
     @property
     def network(self) -> Network: ...
@@ -48,72 +48,113 @@ class Parts(Protocol):
 
 
 def free_minutes(scenario: Parts) -> Array:
-    """Each row of the time matrix at free flow, with no queues."""
+    """Return the minutes of each row of the time matrix when there is no traffic.
+
+    Args:
+        scenario: The scenario.
+
+    Returns:
+        A (roads + stations,) array: each road's free-flow time, then a wait of 0 for each station.
+    """
     return np.concatenate([scenario.network.time_min, np.zeros(len(scenario.stations))])
 
 
 def _worst_minutes(scenario: Parts) -> Array:
-    traffic, worst_min = scenario.traffic, free_minutes(scenario)
+    """Return an upper bound, over all days and slots, on each road's travel time and each station's wait."""
+    traffic = scenario.traffic
     if isinstance(traffic, RecordedTraffic):
         return traffic.minutes.max(axis=(0, 1))
+    worst_min = free_minutes(scenario)
     if isinstance(traffic, SimulatedTraffic):
         worst_min *= WORST_FACTOR
-        queue_min = traffic.patience_min + LONGEST_STAY * traffic.service_min
-        worst_min[len(scenario.network.road_ids) :] = max(queue_min, OUT_OF_ORDER_MIN * traffic.has_outages)
+        wait_min = traffic.patience_min + LONGEST_STAY * traffic.service_min
+        if traffic.has_outages:
+            wait_min = max(wait_min, OUT_OF_ORDER_MIN)
+        worst_min[len(scenario.network.road_ids) :] = wait_min
     return worst_min
 
 
-def _map_arrays(scenario: Parts) -> tuple[Array, Array, Array]:
-    """The nodes, the links and the inbound links."""
-    network, count = scenario.network, len(scenario.network.node_ids)
-    nodes, links = np.zeros(count, NODE), np.zeros(len(network.tail), LINK)
-    links["to"], links["row"], links["km"] = network.head, network.road, network.length_km[network.road]
-    links["kwh"], links["free_min"] = scenario.link_kwh, network.time_min[network.road]
-    nodes["potential_kwh"] = potentials_kwh(network, links["kwh"])
+def _network_arrays(scenario: Parts) -> tuple[Array, Array, Array]:
+    """Build `World.nodes`, `World.links` (sorted by tail) and `World.inbound` (the same links, sorted by head)."""
+    network = scenario.network
+    links = np.zeros(len(network.tail), LINK)
+    links["to"] = network.head
+    links["row"] = network.road
+    links["km"] = network.length_km[network.road]
+    links["kwh"] = scenario.link_kwh
+    links["free_min"] = network.time_min[network.road]
+
     by_head = np.argsort(network.head, kind="stable")
     inbound = links[by_head]
     inbound["to"] = network.tail[by_head]
-    for ends, first, stop in ((network.tail, "first", "stop"), (network.head[by_head], "in_first", "in_stop")):
-        bounds = np.searchsorted(ends, np.arange(count + 1))
-        nodes[first], nodes[stop] = bounds[:-1], bounds[1:]
-    nodes["through"], nodes["station"] = network.through, -1
-    nodes["station"][[network.node_index[station.node] for station in scenario.stations]] = range(
-        len(scenario.stations)
-    )
+
+    nodes = np.zeros(len(network.node_ids), NODE)
+    out_bounds = np.searchsorted(network.tail, np.arange(len(nodes) + 1))
+    in_bounds = np.searchsorted(network.head[by_head], np.arange(len(nodes) + 1))
+    nodes["first"], nodes["stop"] = out_bounds[:-1], out_bounds[1:]
+    nodes["in_first"], nodes["in_stop"] = in_bounds[:-1], in_bounds[1:]
+    nodes["potential_kwh"] = potentials_kwh(network, links["kwh"])
+    nodes["through"] = network.through
+    nodes["station"] = -1
+    station_nodes = [network.node_index[station.node] for station in scenario.stations]
+    nodes["station"][station_nodes] = range(len(station_nodes))
     return nodes, links, inbound
 
 
 def _least_min_per_kwh(segments: Array, capacity_kwh: float) -> float:
+    """Return the minutes that one kWh takes at the fastest point of a charging curve's `segments`."""
     span_kwh = np.minimum(segments["end_kwh"], capacity_kwh) - segments["start_kwh"]
     return float((segments["min_per_kwh"] / np.maximum(1 + segments["growth"] * span_kwh, 1)).min())
 
 
 def _station_arrays(scenario: Parts) -> tuple[Array, Array, Array, Array]:
-    """The stations, their segments, their prices, and each one's least minutes per kWh."""
-    vehicle, stations = scenario.vehicle, np.zeros(len(scenario.stations), STATION)
-    segments, known, quickest = np.zeros(0, SEGMENT), {}, np.zeros(len(stations))
+    """Build `World.stations`, `World.segments` and `World.prices`, and each station's least minutes per kWh.
+
+    Stations with the same power and curve use the same segments. Prices are per kWh that reaches the battery.
+    """
+    vehicle = scenario.vehicle
+    stations = np.zeros(len(scenario.stations), STATION)
+    segments = np.zeros(0, SEGMENT)
+    fastest_min_per_kwh = np.zeros(len(stations))
+    by_charger = {}
     prices: list[tuple[float, float]] = []
     for index, (station, entry) in enumerate(zip(scenario.stations, stations, strict=True)):
-        kind = (station.power_kw, station.curve)
-        if kind not in known:
-            own = power_segments(station, vehicle)
-            known[kind] = len(segments), _least_min_per_kwh(own, vehicle.capacity_kwh)
-            segments = np.concatenate([segments, own])
-        entry.segment, quickest[index] = known[kind]
-        entry.node, entry.per_plug = scenario.network.node_index[station.node], 1 / station.plugs
-        entry.fee, entry.first_price = station.fee, len(prices)
-        from_min, per_kwh = np.transpose(station.prices) / [[1], [vehicle.efficiency]]
+        charger = (station.power_kw, station.curve)
+        if charger not in by_charger:
+            new_segments = power_segments(station, vehicle)
+            by_charger[charger] = len(segments), _least_min_per_kwh(new_segments, vehicle.capacity_kwh)
+            segments = np.concatenate([segments, new_segments])
+        entry.segment, fastest_min_per_kwh[index] = by_charger[charger]
+        entry.node = scenario.network.node_index[station.node]
+        entry.per_plug = 1 / station.plugs
+        entry.fee = station.fee
+
+        from_min, per_kwh = np.transpose(station.prices) / [[1], [vehicle.efficiency]]  # the times stay as they are
         entry.mean_per_kwh = per_kwh @ np.diff(from_min, append=from_min[0] + DAY_MIN) / DAY_MIN
+        entry.first_price = len(prices)
         prices += zip(from_min, per_kwh, strict=True)
         entry.stop_price = len(prices)
-    return stations, segments, np.array(prices, PRICE), quickest
+    return stations, segments, np.array(prices, PRICE), fastest_min_per_kwh
 
 
 def build_world(scenario: Parts) -> World:
-    vehicle, worst_min, roads = scenario.vehicle, _worst_minutes(scenario), len(scenario.network.road_ids)
-    (nodes, links, inbound), (stations, segments, prices, quickest) = _map_arrays(scenario), _station_arrays(scenario)
-    min_per_money, degree = scenario.cost.min_per_money, int((nodes["stop"] - nodes["first"]).max())
-    lowest, highest = (end.reduceat(prices["per_kwh"], stations["first_price"]) for end in (np.minimum, np.maximum))
+    """Convert a scenario to the arrays and constants that kernels read.
+
+    Args:
+        scenario: The scenario.
+
+    Returns:
+        A new `World`, with the network, stations, prices, charge levels, and bounds on times and costs.
+    """
+    vehicle = scenario.vehicle
+    roads = len(scenario.network.road_ids)
+    worst_min = _worst_minutes(scenario)
+    nodes, links, inbound = _network_arrays(scenario)
+    stations, segments, prices, fastest_min_per_kwh = _station_arrays(scenario)
+    lowest_price = np.minimum.reduceat(prices["per_kwh"], stations["first_price"])
+    highest_price = np.maximum.reduceat(prices["per_kwh"], stations["first_price"])
+    min_per_money = scenario.cost.min_per_money
+    degree = int((nodes["stop"] - nodes["first"]).max())
     has_waits = min_per_money > 0 and len(prices) > len(stations)
     world = World(
         nodes=nodes,
@@ -128,8 +169,8 @@ def build_world(scenario: Parts) -> World:
         arrive_kwh=vehicle.capacity_kwh * (scenario.trips.arrive_percent / 100),
         start_min=float(scenario.traffic.start_min) if isinstance(scenario.traffic, RecordedTraffic) else 0.0,
         longest_road_min=float(worst_min[:roads].max()),
-        least_min_per_kwh=float(min(quickest, default=0.0)),
-        least_cost_per_kwh=float(min(quickest + min_per_money * lowest, default=0.0)),
+        least_min_per_kwh=float(min(fastest_min_per_kwh, default=0.0)),
+        least_cost_per_kwh=float(min(fastest_min_per_kwh + min_per_money * lowest_price, default=0.0)),
         min_per_money=min_per_money,
         regenerates=bool(links["kwh"].min() < 0),
         has_waits=has_waits,
@@ -140,5 +181,5 @@ def build_world(scenario: Parts) -> World:
     )
     full_min = [plug_minutes(world, index, 0.0, world.capacity_kwh) for index in range(len(stations))]
     stations["longest_stop_min"] = worst_min[roads:] + full_min
-    stations["dearest_stop_min"] = min_per_money * (stations["fee"] + highest * world.capacity_kwh)
+    stations["dearest_stop_min"] = min_per_money * (stations["fee"] + highest_price * world.capacity_kwh)
     return world

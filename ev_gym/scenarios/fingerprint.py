@@ -1,4 +1,8 @@
-"""A hash of a scenario's content. Saved runs hold one, so a scenario's hash must never change between releases."""
+"""A hash of a scenario's content. Saved runs hold one, so a scenario's hash must never change between releases.
+
+The fields in `_ALWAYS_HASHED` always count. Any other field counts only where it differs from its default, so that
+adding a field leaves every existing scenario's hash as it was.
+"""
 
 import hashlib
 from dataclasses import fields, is_dataclass
@@ -6,9 +10,7 @@ from typing import Any
 
 import numpy as np
 
-# These are always hashed. A field that is not listed counts only where it differs from its default, so that adding
-# one leaves every existing scenario's hash as it was. Never add to these lists.
-_ALWAYS = {
+_ALWAYS_HASHED = {  # never add to these lists
     "Network": "node_ids through xy lonlat road_ids length_km time_min energy_kwh peak_delay tail head road",
     "Station": "node power_kw plugs curve",
     "Vehicle": "capacity_kwh kwh_per_km efficiency charge_levels curve name",
@@ -20,36 +22,39 @@ _ALWAYS = {
 }
 
 
-def _counted(part: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The fields that are always hashed, and the others that are set."""
-    always = {name: getattr(part, name) for name in _ALWAYS.get(type(part).__name__, "").split()}
-    later = {
-        item.name: value
-        for item in fields(part)
-        if item.name not in always
-        and (isinstance(value := getattr(part, item.name), np.ndarray) or value != item.default)
-    }
-    return always, later
+def _hashed_fields(part: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return two dicts of a dataclass's values: the fields always hashed, and the others not at their default."""
+    always = {name: getattr(part, name) for name in _ALWAYS_HASHED.get(type(part).__name__, "").split()}
+    changed = {}
+    for item in fields(part):
+        value = getattr(part, item.name)
+        if item.name not in always and (isinstance(value, np.ndarray) or value != item.default):
+            changed[item.name] = value
+    return always, changed
 
 
 def _station_text(station: Any) -> str:
-    always, later = _counted(station)
-    return f"Station({', '.join(f'{name}={value!r}' for name, value in (always | later).items())})"
+    """Return a station's `repr` with only the fields that are hashed."""
+    always, changed = _hashed_fields(station)
+    arguments = ", ".join(f"{name}={value!r}" for name, value in (always | changed).items())
+    return f"Station({arguments})"
 
 
 def fingerprint(scenario: Any, leave_out: tuple[str, ...]) -> str:
-    """The hash of all of a scenario's fields but `leave_out`."""
+    """Return the SHA-256, in hex, of a scenario's fields and their parts, without the fields named in `leave_out`."""
     digest = hashlib.sha256()
 
     def add_fields(part: Any, leave_out: tuple[str, ...] = ()) -> None:
-        always, later = _counted(part)
-        for name, value in (always | later).items():
+        """Feed a dataclass's hashed fields to `digest`, and those of the dataclasses inside it."""
+        always, changed = _hashed_fields(part)
+        for name, value in (always | changed).items():
             if name in leave_out:
                 continue
-            if name in later:
+            if name in changed:
                 digest.update(f"{name}=".encode())
             if name == "stations":
-                digest.update(f"({', '.join(map(_station_text, value))}{',' * (len(value) == 1)})\0".encode())
+                comma = "," if len(value) == 1 else ""  # as in the repr of a tuple
+                digest.update(f"({', '.join(map(_station_text, value))}{comma})\0".encode())
             elif is_dataclass(value):
                 digest.update(type(value).__name__.encode())
                 add_fields(value)

@@ -1,4 +1,4 @@
-"""From a name or a file to a `Scenario`."""
+"""Loading a scenario by its built-in name, or from a scenario.toml."""
 
 import os
 from collections.abc import Sequence
@@ -8,17 +8,9 @@ from typing import Any, Literal, overload
 
 from ev_gym.errors import ScenarioError, suggest
 from ev_gym.readers.files import quote
+from ev_gym.scenarios import parts
 from ev_gym.scenarios.builtin import BUILTIN
 from ev_gym.scenarios.maps import Generated, Maps
-from ev_gym.scenarios.parts import (
-    GRAPHML_SUFFIXES,
-    TABLE_SUFFIXES,
-    load_network,
-    load_stations,
-    load_traffic,
-    load_vehicle,
-)
-from ev_gym.scenarios.remarks import remarks
 from ev_gym.scenarios.scenario import Scenario, frozen
 from ev_gym.scenarios.settings import parse_settings
 from ev_gym.scenarios.trips import Trips
@@ -27,7 +19,7 @@ from ev_gym.sensing.crowd import Sensing
 from ev_gym.world.prices import Cost
 
 FILE_NAME = "scenario.toml"
-_NETWORK_SUFFIXES = {".tntp", *TABLE_SUFFIXES, *GRAPHML_SUFFIXES} - {".txt", ".json"}  # those two may be anything
+_NETWORK_SUFFIXES = {".tntp", *parts.TABLE_SUFFIXES, *parts.GRAPHML_SUFFIXES} - {".txt", ".json"}  # too general
 
 
 OneScenario = Scenario | str | os.PathLike[str]
@@ -35,11 +27,21 @@ ScenarioLike = OneScenario | Maps | Sequence[OneScenario]
 
 
 def _expanded(path: str | os.PathLike[str]) -> Path:
+    """Return a path with a leading `~` expanded to the home folder."""
     return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on an unknown user)
 
 
 def portable_name(name_or_path: Any, relative_to: Path = Path()) -> Any:
-    """What names the same scenario from any folder: a built-in name as it is, and a path made absolute."""
+    """Return a name for a scenario that means the same from any working directory.
+
+    Args:
+        name_or_path: A built-in name, a path, or a list of those.
+        relative_to: The folder that a relative path starts from.
+
+    Returns:
+        A path as an absolute string, and a list with each entry converted. Anything else, such as a built-in name or
+        a `Scenario`, is unchanged.
+    """
     if isinstance(name_or_path, list | tuple):
         return [portable_name(each, relative_to) for each in name_or_path]
     if not isinstance(name_or_path, str | os.PathLike):
@@ -54,15 +56,35 @@ def load_scenario(name_or_path: Literal["cities"] | Maps | list[Any]) -> Maps: .
 @overload
 def load_scenario(name_or_path: OneScenario) -> Scenario: ...
 def load_scenario(name_or_path: ScenarioLike) -> Scenario | Maps:
-    """A built-in scenario by name, or the one in a scenario.toml or in a folder that holds one.
+    """Load a built-in scenario by name, or read one from a scenario file.
 
-    "cities" gives `Maps`, and so does a list, whose maps are then in every split.
+    Args:
+        name_or_path: A built-in name ("paper", "town", "corridor", "metro", "cities", "roadtrip" or "holiday"), the
+            path of a scenario.toml or of a folder that holds one, or a list of single scenarios, names and paths.
+            A `Scenario` or `Maps` is returned as it is.
+
+    Returns:
+        A `Scenario`. "cities" gives `Maps`, and so does a list, whose maps are then in every split.
+
+    Raises:
+        ScenarioError: If there is no such name or file, or if the scenario's files are not valid.
     """
     return load_maps(name_or_path)
 
 
 def load_one(name_or_path: ScenarioLike, purpose: str) -> Scenario:
-    """For a `purpose` that needs a single map."""
+    """Load a scenario as `load_scenario` does, but refuse a collection of maps.
+
+    Args:
+        name_or_path: As for `load_scenario`.
+        purpose: What requires a single map. The error message starts with it.
+
+    Returns:
+        The scenario.
+
+    Raises:
+        ScenarioError: If `name_or_path` stands for many maps, or cannot be loaded.
+    """
     loaded = load_maps(name_or_path)
     if isinstance(loaded, Maps):
         raise ScenarioError(
@@ -73,7 +95,17 @@ def load_one(name_or_path: ScenarioLike, purpose: str) -> Scenario:
 
 
 def load_maps(name_or_path: ScenarioLike) -> Scenario | Maps:
-    """`load_scenario`, for a caller that takes either."""
+    """Load a scenario or a collection of maps. This is `load_scenario`, typed for callers that accept either.
+
+    Args:
+        name_or_path: As for `load_scenario`.
+
+    Returns:
+        `Maps` for "cities", a list or `Maps`, and otherwise a `Scenario`.
+
+    Raises:
+        ScenarioError: If there is no such name or file, or if the scenario's files are not valid.
+    """
     if isinstance(name_or_path, Scenario | Maps):
         return name_or_path
     if isinstance(name_or_path, Generated):
@@ -90,11 +122,9 @@ def load_maps(name_or_path: ScenarioLike) -> Scenario | Maps:
             built_in = BUILTIN[name_or_path]()
             return frozen(built_in) if isinstance(built_in, Scenario) else built_in  # the whole process shares it
         if not os.path.exists(path):  # noqa: PTH110 (pathlib's raises on a name that is too long)
-            hint = (
-                "Name just one here, or pass a list in Python."
-                if "," in name_or_path
-                else suggest(name_or_path, BUILTIN)
-            )
+            hint = suggest(name_or_path, BUILTIN)
+            if "," in name_or_path:
+                hint = "Name just one here, or pass a list in Python."
             raise ScenarioError(f"{quote(name_or_path)} is neither a built-in scenario nor a file. {hint}")
     if os.path.isdir(path):  # noqa: PTH112 (likewise)
         path /= FILE_NAME
@@ -104,7 +134,18 @@ def load_maps(name_or_path: ScenarioLike) -> Scenario | Maps:
 
 
 def read_scenario(path: Path, text: str | None = None) -> Scenario:
-    """The scenario in the file at `path`, or the one that `text` would be if it were saved there."""
+    """Read a scenario file and the data files that it names.
+
+    Args:
+        path: The TOML file. Paths inside it are relative to its folder.
+        text: Text to read in place of the file's, to try a scenario file before saving it at `path`.
+
+    Returns:
+        The scenario. Its `notes` say what was read, assumed and dropped.
+
+    Raises:
+        ScenarioError: If a file is missing or not valid. The message names the file, and the table or line.
+    """
     notes: list[str] = []
     sections = parse_settings(path, notes, text)
     with sections["trips"].blamed():
@@ -114,14 +155,15 @@ def read_scenario(path: Path, text: str | None = None) -> Scenario:
         sensing = Sensing(**sections["sensing"].pick(("participation", "noise", "on_site")), completer=completer)
     with sections["cost"].blamed():
         cost = Cost(**sections["cost"].values)
-    network = load_network(sections["network"], notes)
-    stations = load_stations(sections["stations"], network, notes)
-    notes += remarks(network, stations)
-    vehicle = load_vehicle(sections["vehicle"], notes)
-    name = sections[""].text("name") or (path.resolve().parent.name if path.name == FILE_NAME else path.stem)
+    network = parts.load_network(sections["network"], notes)
+    stations = parts.load_stations(sections["stations"], network, notes)
+    notes += parts.map_warnings(network, stations)
+    vehicle = parts.load_vehicle(sections["vehicle"], notes)
+    default_name = path.resolve().parent.name if path.name == FILE_NAME else path.stem
+    name = sections[""].text("name") or default_name
     with sections["network"].blamed():
         scenario = Scenario(network, stations, vehicle, sensing=sensing, name=name, cost=cost)
     with sections["trips"].blamed():
         scenario = replace(scenario, trips=trips)
-    traffic = load_traffic(sections["traffic"], network, scenario.row_names, notes)
+    traffic = parts.load_traffic(sections["traffic"], network, scenario.row_names, notes)
     return replace(scenario, traffic=traffic, notes=tuple(notes))

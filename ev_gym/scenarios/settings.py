@@ -1,10 +1,10 @@
-"""The keys of scenario.toml: which exist, and what kind of value each takes."""
+"""Parsing a scenario.toml into its tables, and checking their keys and the types of their values."""
 
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,50 +40,58 @@ KEYS = {
 
 @dataclass(frozen=True)
 class Section:
-    """One table of a scenario file. Its errors name the file and the table."""
+    """One table of a scenario file, with methods that read its values. Its errors name the file and the table.
+
+    Attributes:
+        source: The scenario file's path.
+        title: The table's name, such as "network".
+        values: The table's keys and values, as TOML gave them.
+        document: The whole parsed file, for settings that depend on another table.
+    """
 
     source: Path
     title: str
     values: dict[str, Any]
-    document: dict[str, Any]  # the whole file, for what one table means to another
+    document: dict[str, Any]
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
 
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Name this table in any `ScenarioError` raised inside."""
-        with blame(f"{self.source}, [{self.title}]"):
-            yield
+    def blamed(self) -> AbstractContextManager[None]:
+        """Return a context that puts the names of the file and this table in front of any `ScenarioError`."""
+        return blame(f"{self.source}, [{self.title}]")
 
     def fault(self, message: str) -> ScenarioError:
-        """An error in this table."""
+        """Return a `ScenarioError`, for the caller to raise, that names the file and this table before `message`."""
         return ScenarioError(f"{self.source}, [{self.title}]: {message}")
 
     def pick(self, keys: Iterable[str]) -> dict[str, Any]:
-        """Those of `keys` that are set."""
+        """Return a dict of the values of those `keys` that this table sets."""
         return {key: self.values[key] for key in keys if key in self.values}
 
     def refuse(self, keys: Iterable[str], why: str) -> None:
-        """Refuse keys that would have no effect."""
-        for key in self.pick(keys):
-            raise self.fault(f"{key} {why}.")
+        """Raise `ScenarioError` if this table sets any of `keys`. The message is the first such key, then `why`."""
+        if present := list(self.pick(keys)):
+            raise self.fault(f"{present[0]} {why}.")
 
     def text(self, key: str) -> str | None:
-        """A string, if it is set."""
+        """Return a key's string, or None if it is not set. Raise `ScenarioError` for a value of another type."""
         value = self.values.get(key)
         if value is not None and not isinstance(value, str):
             raise self.fault(f"{key} must be text in quotes, not {quote(value)}.")
         return value
 
-    def choice(self, key: str, known: Iterable[str]) -> str | None:
-        """One of `known`, in any case, if it is set."""
+    def choice(self, key: str, allowed: Iterable[str]) -> str | None:
+        """Return a key's string in lower case, or None if it is not set. Raise `ScenarioError` if not `allowed`."""
         value = self.text(key)
         with self.blamed():
-            return None if value is None else one_of(key, value.strip().lower(), known)
+            return None if value is None else one_of(key, value.strip().lower(), allowed)
 
     def path(self, key: str = "file") -> Path:
-        """A file that must be named, relative to the scenario file. Backslashes from Windows work anywhere."""
+        """Return the path that a required key names, relative to the scenario file's folder.
+
+        Backslashes from Windows work on any system, and so does a leading `~/`. The file may not exist.
+        """
         name = self.text(key)
         if not name:
             raise self.fault(f'{key} is missing. Add {key} = "..." with a path relative to this file.')
@@ -95,7 +103,12 @@ class Section:
         return Path.home() / name[2:] if name.startswith("~/") else self.source.parent / name
 
     def reading(self, notes: list[str], meanings: Sequence[Meaning] = ()) -> Reading:
-        """How to read this table's files, whose columns may have `meanings`."""
+        """Return the options for reading this table's data files: encoding, decimal mark, sheet and column names.
+
+        Args:
+            notes: The list to which the readers will add their notes.
+            meanings: What the table's `columns` key may give a column for.
+        """
         ignored = self.values.get("ignore_columns", [])
         if not isinstance(ignored, list) or not all(isinstance(name, str) for name in ignored):
             raise self.fault(f'ignore_columns must be a list such as ["lanes"], not {quote(ignored)}.')
@@ -106,7 +119,16 @@ class Section:
 
 
 def parse_settings(path: Path, notes: list[str], text: str | None = None) -> dict[str, Section]:
-    """Every table of a scenario file, present or not, with its keys checked. `""` is the top level."""
+    """Parse a scenario file, and check its format version and its keys.
+
+    Args:
+        path: The file.
+        notes: Receives any notes on how the file was decoded.
+        text: Text to parse in place of the file's.
+
+    Returns:
+        A `Section` for every table in `KEYS`, empty if the file lacks it, and one named "" for the top level.
+    """
     text = read_text(path, Reading(notes=notes), MAX_BYTES) if text is None else text
     try:
         document = tomllib.loads(text)
@@ -128,17 +150,19 @@ def parse_settings(path: Path, notes: list[str], text: str | None = None) -> dic
     return {"": Section(path, "top level", document, document)} | tables
 
 
-def _check_keys(values: dict[str, Any], known: tuple[str, ...], where: str) -> None:
+def _check_keys(values: dict[str, Any], allowed: tuple[str, ...], where: str) -> None:
+    """Raise `ScenarioError` for a key that is not `allowed`, naming the table it belongs in or a similar key."""
     for key in values:
-        if key not in known:
-            homes = [f"[{title}]" for title, keys in KEYS.items() if key in keys]
-            advice = f"It belongs in {' or '.join(homes)}." if homes else suggest(key.lower(), known)
+        if key not in allowed:
+            tables = [f"[{title}]" for title, keys in KEYS.items() if key in keys]
+            advice = f"It belongs in {' or '.join(tables)}." if tables else suggest(key.lower(), allowed)
             raise ScenarioError(f"unknown key {quote(key)} {where}. {advice}")
 
 
 def _toml_cure(text: str, message: str) -> str:
-    at = re.search(r"line (\d+)", message)
-    line = text.split("\n")[int(at[1]) - 1] if at else ""
+    """Return advice on mending a TOML syntax error, judged from the line of `text` that the error `message` names."""
+    match = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(match[1]) - 1] if match else ""
     if "\\" in line:
         return "Write paths with / in place of \\."
     if re.search("[\u2018\u2019\u201c\u201d\u201e\xa0]", line):

@@ -1,4 +1,4 @@
-"""Writing a commented scenario.toml."""
+"""Writing a first, commented scenario.toml: finding a network's other files, and suggesting a starting charge."""
 
 import os
 import re
@@ -6,17 +6,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ev_gym.errors import ScenarioError
+from ev_gym.jit import Array
 from ev_gym.readers.files import beside, toml_value
-from ev_gym.scenarios.parts import TABLE_SUFFIXES
-from ev_gym.scenarios.presets import PRESETS
+from ev_gym.scenarios.parts import PRESETS, TABLE_SUFFIXES
+from ev_gym.scenarios.placing import core_graph
+from ev_gym.scenarios.scenario import Scenario
 from ev_gym.scenarios.settings import FORMAT, PRICE_KEYS
 from ev_gym.scenarios.trips import Trips
 from ev_gym.sensing.crowd import Sensing
+from ev_gym.world.energy import potentials_kwh
 from ev_gym.world.traffic import SimulatedTraffic
 from ev_gym.world.vehicle import Vehicle
 
-# Each key's comment, and the value shown commented out while it is not set. A key with None shows only when set.
 _GUIDE: dict[str, dict[str, tuple[Any, str]]] = {
     "network": {
         "file": (None, "a table of roads, TNTP or GraphML"),
@@ -68,10 +72,21 @@ _GUIDE: dict[str, dict[str, tuple[Any, str]]] = {
     },
     "cost": {"money_per_hour": (20, "what an hour is worth to the driver; without it, prices are only reported")},
 }
+"""Each key's example, shown commented out while it is not set, and its comment. With None, it shows only when set."""
+
+_ORIGINS = 32
 
 
 def render(settings: Mapping[str, Mapping[str, Any]], folder: Path) -> str:
-    """The text of a scenario file in `folder`. A setting of None is left out."""
+    """Return the text of a commented scenario.toml.
+
+    Args:
+        settings: The keys and values of each table. A value of None is left out.
+        folder: The folder that the file will be saved in. Paths are written relative to it.
+
+    Returns:
+        TOML with the given settings, and commented-out examples of other useful keys.
+    """
     lines = ["# Paths are relative to this file. `ev-gym check` says what was read, assumed and dropped."]
     lines.append(f"format = {FORMAT}")
     for title, guide in _GUIDE.items():
@@ -79,14 +94,25 @@ def render(settings: Mapping[str, Mapping[str, Any]], folder: Path) -> str:
         lines += ["", f"[{title}]"]
         for key in {**guide, **given}:
             example, comment = guide.get(key, (None, ""))
-            if key in given or (example is not None and ("count" not in given or key in PRICE_KEYS)):
-                line = f"{key} = {_toml(given.get(key, example), folder)}"
-                lines.append(("" if key in given else "# ") + line + (f"  # {comment}" if comment else ""))
+            remark = f"  # {comment}" if comment else ""
+            conflicts = "count" in given and key not in PRICE_KEYS  # the other examples are for a file of stations
+            if key in given:
+                lines.append(f"{key} = {_toml_text(given[key], folder)}{remark}")
+            elif example is not None and not conflicts:
+                lines.append(f"# {key} = {_toml_text(example, folder)}{remark}")
     return "\n".join(lines) + "\n"
 
 
 def write_new(path: Path, text: str) -> None:
-    """Save `text` at `path`, unless something is there."""
+    """Write text to a new file, and create its folder if necessary.
+
+    Args:
+        path: The file to create. An existing file is never overwritten.
+        text: The content, which is saved as UTF-8.
+
+    Raises:
+        ScenarioError: If the file exists or cannot be written.
+    """
     try:
         data = text.encode()
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -98,24 +124,34 @@ def write_new(path: Path, text: str) -> None:
 
 
 def companions(network: Path) -> dict[str, Path | None]:
-    """The files of nodes and of flows that come with `City_net.tntp`, or with GMNS's `link.csv`."""
+    """Find the files of nodes and of flows that lie beside a network file, by their usual names.
+
+    Args:
+        network: A network file, such as TNTP's `City_net.tntp` or GMNS's `link.csv`.
+
+    Returns:
+        The paths for the keys "nodes" and "flows" of [network], each None if there is no such file.
+    """
     suffix = network.suffix.lower()
     if suffix == ".tntp":
-        around = _around(network.stem, "network|net") or (network.stem + "_", "")
-        nodes = (word.join(around) + ending for ending in (".tntp", ".geojson") for word in ("node", "nodes"))
-        flows = (word.join(around) + ".tntp" for word in ("flow", "flows"))
+        before, after = _split_at_word(network.stem, "network|net") or (network.stem + "_", "")
+        nodes = [before + word + after + ending for ending in (".tntp", ".geojson") for word in ("node", "nodes")]
+        flows = [before + word + after + ".tntp" for word in ("flow", "flows")]
         return {"nodes": beside(network, *nodes), "flows": beside(network, *flows)}
-    link = _around(network.stem, "link") if suffix in TABLE_SUFFIXES else None
-    return {"nodes": beside(network, "node".join(link) + suffix) if link else None, "flows": None}
+    around_link = _split_at_word(network.stem, "link")
+    if around_link and suffix in TABLE_SUFFIXES:
+        return {"nodes": beside(network, "node".join(around_link) + suffix), "flows": None}
+    return {"nodes": None, "flows": None}
 
 
-def _around(name: str, words: str) -> tuple[str, str] | None:
-    """What stands before and after the last of `words` in a name."""
+def _split_at_word(name: str, words: str) -> tuple[str, str] | None:
+    """Return the text before and after the last whole word of `name` that matches the pattern `words`, or None."""
     match = re.fullmatch(rf"(.*)(?<![a-z])(?:{words})(?![a-z])(.*)", name, re.IGNORECASE | re.DOTALL)
     return (match[1], match[2]) if match else None
 
 
-def _toml(value: Any, folder: Path) -> str:
+def _toml_text(value: Any, folder: Path) -> str:
+    """Format a value as TOML. A path is written with forward slashes, relative to `folder` where possible."""
     if isinstance(value, Path):
         value = value.parent.resolve() / value.name
         try:
@@ -123,3 +159,53 @@ def _toml(value: Any, folder: Path) -> str:
         except ValueError:  # on another Windows drive
             value = value.as_posix()
     return toml_value(value)
+
+
+def low_battery_percent(scenario: Scenario) -> tuple[float, float]:
+    """Suggest a range of starting charges at which most trips require a charging stop.
+
+    Args:
+        scenario: The scenario whose trips are measured.
+
+    Returns:
+        A value for `Trips.battery_percent`: `arrive_percent` plus 40%, and plus 80%, of the charge that the median
+        trip requires beyond `arrive_percent`.
+    """
+    capacity_kwh = scenario.vehicle.capacity_kwh
+    arrive_percent = scenario.trips.arrive_percent
+    net_kwh, peak_kwh = _route_energies_kwh(scenario)
+    required_kwh = np.maximum(net_kwh, peak_kwh - capacity_kwh * arrive_percent / 100)
+    required_kwh = required_kwh[required_kwh > 0]
+    median_kwh = np.median(required_kwh if len(required_kwh) else np.abs(scenario.link_kwh))
+    median_percent = min(100 - arrive_percent, 100 * float(median_kwh) / capacity_kwh)
+
+    def starting_percent(share: float) -> float:
+        """Return `arrive_percent` plus a share of the median trip's charge, rounded to two digits, and at most 100."""
+        two_digits = float(f"{share * median_percent:.2g}")
+        return min(100.0, round(arrive_percent + two_digits, 12))
+
+    return starting_percent(0.4), starting_percent(0.8)
+
+
+def _route_energies_kwh(scenario: Scenario) -> tuple[Array, Array]:
+    """Measure the least-energy routes from a sample of origins to every node of the network's core.
+
+    Returns:
+        Two (origins, nodes) arrays: each route's net energy, and the most that it has used at any node on the way.
+        They differ only where descents regenerate energy.
+    """
+    from scipy.sparse import csgraph
+
+    network = scenario.network
+    link_kwh = scenario.link_kwh
+    potential = potentials_kwh(network, link_kwh)
+    core, graph = core_graph(network, np.maximum(link_kwh + potential[network.tail] - potential[network.head], 0))
+    origins = np.unique(np.linspace(0, len(core) - 1, _ORIGINS).astype(int))
+    net_kwh, ancestor = csgraph.dijkstra(graph, indices=origins, return_predecessors=True)
+    peak_kwh = net_kwh = net_kwh + potential[core] - potential[core[origins], None]
+    if potential.any():
+        ancestor = np.where(ancestor < 0, np.arange(len(core)), ancestor)
+        for _ in range(len(core).bit_length()):  # pointer jumping: each round looks twice as far back
+            peak_kwh = np.maximum(peak_kwh, np.take_along_axis(peak_kwh, ancestor, 1))
+            ancestor = np.take_along_axis(ancestor, ancestor, 1)
+    return net_kwh, peak_kwh

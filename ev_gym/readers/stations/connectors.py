@@ -1,4 +1,4 @@
-"""JSON whose entries each list their connectors: Open Charge Map, OCPI's locations, and the UK's registry."""
+"""Reading the plugs in JSON whose entries list their connectors: Open Charge Map, OCPI, and the UK's registry."""
 
 import re
 from collections import defaultdict
@@ -13,7 +13,7 @@ from ev_gym.readers.sites import LEVEL_KW, pool_plugs, share_of_bays
 from ev_gym.readers.stations.levels import electric_kw, level_named
 from ev_gym.readers.stations.listing import Listing, Offer, Source, first_stated
 from ev_gym.readers.stations.meanings import LEVEL, PLUGS, POWER
-from ev_gym.readers.stations.usable import CLOSED, ruled_out
+from ev_gym.readers.stations.usable import CLOSED, exclusion_reasons
 
 _LISTS = ("Connections", "Connectors", "Connector", "poi.Connections")
 _AMPS = Meaning("amps", "amps (max)?_amperage rated_output_current")
@@ -24,96 +24,124 @@ _LEVEL_IDS = {"1": "Level 1", "2": "Level 2", "3": "DC fast"}  # Open Charge Map
 
 
 class _Connector(NamedTuple):
+    """One connector entry of a site: its power, how many there are, what was assumed, and whether it works."""
+
     power_kw: float
     quantity: float  # 0 where it is not stated
     assumed: str
     working: bool
 
 
-def _first(columns: Columns, meaning: Meaning) -> list[str]:
-    """Each row's first filled cell with a meaning: entries need not all spell a field alike."""
-    cells = [columns.table.text(at) for at in (*columns.every(meaning), None)]
+def _first_filled(columns: Columns, meaning: Meaning) -> list[str]:
+    """Return each row's first filled cell among the columns with a meaning, as entries may spell a field variously."""
+    cells = [columns.table.text(column) for column in (*columns.every(meaning), None)]
     return [next(filter(None, row), "") for row in zip(*cells, strict=True)]
 
 
-def _connectors(inner: Table, owners: list[int], outer: Listing) -> dict[int, list[_Connector]]:
-    """The connectors of each owner. A fault in one is its owner's."""
+def _phases(current: str) -> int:
+    """Return the number of phases that a connector's type of current stands for: 3, 2, or by default 1."""
+    if re.search("^20$|3_phase|three", current):
+        return 3
+    return 2 if "2_phase" in current else 1
+
+
+def _read_connectors(inner: Table, parent_rows: list[int], parent: Listing) -> dict[int, list[_Connector]]:
+    """Read a table of connectors, and group them by the row of `parent` that lists each.
+
+    A power that is not stated comes from amps and volts, or else from the charging level. A bad cell of a working
+    connector is recorded as a fault of its parent row.
+    """
     columns = Columns(inner)
-    listing, closed = Listing(columns), ruled_out(columns, [])
+    listing = Listing(columns)
+    closed = exclusion_reasons(columns, [])
     powers = [  # OCPI's is in watts
-        listing.powers(at, "W" if inner.keys[at] == "maxelectricpower" else columns.unit_of(POWER, at))
-        for at in columns.every(POWER)
+        listing.powers(column, "W" if inner.keys[column] == "maxelectricpower" else columns.unit_of(POWER, column))
+        for column in columns.every(POWER)
     ]
-    amps, volts = ([listing.powers(at, strict=False, plug=False) for at in columns.every(m)] for m in (_AMPS, _VOLTS))
+    amps = [listing.powers(column, strict=False, plug=False) for column in columns.every(_AMPS)]
+    volts = [listing.powers(column, strict=False, plug=False) for column in columns.every(_VOLTS)]
     quantities = listing.counts(columns.find(PLUGS))
-    currents, level_ids, levels = (_first(columns, meaning) for meaning in (_CURRENT, _LEVEL_ID, LEVEL))
+    currents, level_ids, levels = (_first_filled(columns, meaning) for meaning in (_CURRENT, _LEVEL_ID, LEVEL))
     found = defaultdict(list)
-    for row, owner in enumerate(owners):
-        kw, amp, volt = (first_stated(values, row) for values in (powers, amps, volts))
-        current, assumed = currents[row].casefold(), listing.mended.get(row, "")
+    for row, parent_row in enumerate(parent_rows):
+        current = currents[row].casefold()
+        kw = first_stated(powers, row)
+        assumed = listing.assumed.get(row, "")
         if not kw:
-            phases = 3 if re.search("^20$|3_phase|three", current) else 2 if "2_phase" in current else 1
-            kw, assumed = electric_kw(amp, volt, phases), "amps times volts where a connection gives no kW"
+            kw = electric_kw(first_stated(amps, row), first_stated(volts, row), _phases(current))
+            assumed = "amps times volts where a connection gives no kW"
         if not kw > 0:
-            is_direct = "DC fast" if current in ("30", "dc") else None
-            level = _LEVEL_IDS.get(level_ids[row]) or level_named(levels[row]) or is_direct or "Level 2"
-            kw, assumed = LEVEL_KW[level], f"{LEVEL_KW[level]:g} kW, as for {level}, where a connection gives no kW"
-        found[owner].append(_Connector(kw, quantities[row] if quantities[row] >= 1 else 0, assumed, not closed[row]))
+            default_level = "DC fast" if current in ("30", "dc") else "Level 2"
+            level = _LEVEL_IDS.get(level_ids[row]) or level_named(levels[row]) or default_level
+            kw = LEVEL_KW[level]
+            assumed = f"{kw:g} kW, as for {level}, where a connection gives no kW"
+        quantity = quantities[row] if quantities[row] >= 1 else 0
+        found[parent_row].append(_Connector(kw, quantity, assumed, working=not closed[row]))
         if row in listing.faults and not closed[row]:
-            outer.faults.setdefault(owner, listing.faults[row])
+            parent.faults.setdefault(parent_row, listing.faults[row])
     return found
 
 
-def _offer(row: int, listed: list[_Connector], bays: float) -> Offer:
-    """`bays` is how many cars can charge at once. A charger with three cables may still serve one."""
-    unknown = _Connector(LEVEL_KW["Level 2"], 0, "7.2 kW, as for Level 2, where a connection gives no kW", True)
-    listed = listed or [unknown]
-    working = [item for item in listed if item.working]
+def _pooled_offer(row: int, connectors: list[_Connector], bays: float) -> Offer:
+    """Pool a site's working connectors into one power and number of plugs. With none listed, assume Level 2.
+
+    `bays`, if stated, is how many cars can charge at once. It limits the plugs: three cables may serve only one car.
+    """
+    unknown = _Connector(LEVEL_KW["Level 2"], 0, "7.2 kW, as for Level 2, where a connection gives no kW", working=True)
+    connectors = connectors or [unknown]
+    working = [item for item in connectors if item.working]
     if not working:
         return Offer([row], 0, 0, dropped=CLOSED)
-    share = share_of_bays([item.quantity for item in listed], bays)
-    power_kw, plugs = pool_plugs((item.power_kw, item.quantity or share) for item in working)
+    default_quantity = share_of_bays([item.quantity for item in connectors], bays)
+    power_kw, plugs = pool_plugs((item.power_kw, item.quantity or default_quantity) for item in working)
     assumed = sorted({item.assumed for item in working})
     if any(not item.quantity for item in working):
-        assumed.append(
-            f"{'one plug' if share == 1 else 'an equal share of the bays'} where a connection gives no quantity"
-        )
+        amount = "one plug" if default_quantity == 1 else "an equal share of the bays"
+        assumed.append(f"{amount} where a connection gives no quantity")
     if plugs > bays >= 1:
-        plugs, assumed = int(bays), [*assumed, "no more plugs than bays, as NumberOfPoints or its like counts them"]
+        plugs = int(bays)
+        assumed.append("no more plugs than bays, as NumberOfPoints or its like counts them")
     return Offer([row], power_kw, plugs, assumed)
 
 
-def _listed(listing: Listing) -> Iterator[Offer]:
+def _site_offers(listing: Listing) -> Iterator[Offer]:
+    """Return the power and plugs of each usable site, for JSON in which a site lists its connectors directly."""
     columns = listing.columns
-    connectors = _connectors(*inner_table(columns.table, *_LISTS), listing)
+    connectors = _read_connectors(*inner_table(columns.table, *_LISTS), listing)
     columns.take_named(*_LISTS)
-    bays = listing.counts(columns.find(PLUGS, listing.mostly))
-    return (_offer(row, connectors.get(row, []), bays[row]) for row in listing.rows)
+    bays = listing.counts(columns.find(PLUGS, listing.is_numeric))
+    return (_pooled_offer(row, connectors.get(row, []), bays[row]) for row in listing.rows)
 
 
-def _locations(listing: Listing) -> Iterator[Offer]:
-    """In OCPI, a location has EVSEs. Each charges one car at a time, by whichever of its connectors."""
-    evses, owners = inner_table(listing.columns.table, "evses")
+def _ocpi_offers(listing: Listing) -> Iterator[Offer]:
+    """Return the power and plugs of each usable OCPI location.
+
+    A location lists chargers (EVSEs). Each serves one car at a time, so it is one plug, with its fastest connector.
+    """
+    table, parent_rows = inner_table(listing.columns.table, "evses")
     listing.columns.take_named("evses")
-    of_evses = Listing(Columns(evses))
-    closed, connectors = ruled_out(of_evses.columns, []), _connectors(*inner_table(evses, "connectors"), of_evses)
+    evses = Listing(Columns(table))
+    closed = exclusion_reasons(evses.columns, [])
+    connectors = _read_connectors(*inner_table(table, "connectors"), evses)
     plugs = defaultdict(list)
-    for at, row in enumerate(owners):
-        if at in connectors:
-            plugs[row].append(max(connectors[at])._replace(quantity=1, working=not closed[at]))
-        if at in of_evses.faults:
-            listing.faults.setdefault(row, of_evses.faults[at])
-    return (_offer(row, plugs[row], 0) if plugs[row] else Offer([row], 0, 0) for row in listing.rows)
+    for evse, row in enumerate(parent_rows):
+        if evse in connectors:
+            plugs[row].append(max(connectors[evse])._replace(quantity=1, working=not closed[evse]))
+        if evse in evses.faults:
+            listing.faults.setdefault(row, evses.faults[evse])
+    return (_pooled_offer(row, plugs[row], bays=0) if plugs[row] else Offer([row], 0, 0) for row in listing.rows)
 
 
 def _lists_connectors(columns: Columns) -> bool:
+    """Return whether any entry of a JSON list has its own list of connectors."""
     return bool(inner_table(columns.table, *_LISTS, most=1)[1])
 
 
-OPEN_CHARGE_MAP = Source(
-    "a list from Open Charge Map",
-    lambda columns: bool(columns.table.entries) and any("addressinfo" in name for name in columns.keys),
-    _listed,
-)
-OCPI = Source("OCPI locations", lambda columns: bool(columns.table.entries) and "evses" in columns.keys, _locations)
-WITH_CONNECTORS = Source("a list of sites and their connectors", _lists_connectors, _listed)
+def _is_open_charge_map(columns: Columns) -> bool:
+    """Return whether a table is JSON with Open Charge Map's `AddressInfo` fields."""
+    return bool(columns.table.entries) and any("addressinfo" in name for name in columns.keys)
+
+
+OPEN_CHARGE_MAP = Source("a list from Open Charge Map", _is_open_charge_map, _site_offers)
+OCPI = Source("OCPI locations", lambda columns: bool(columns.table.entries) and "evses" in columns.keys, _ocpi_offers)
+WITH_CONNECTORS = Source("a list of sites and their connectors", _lists_connectors, _site_offers)

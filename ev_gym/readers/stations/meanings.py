@@ -1,4 +1,4 @@
-"""The columns that a list of stations may have, whatever its source."""
+"""The columns that a list of stations may have, whatever its source, and the headers that spell each."""
 
 from ev_gym.readers.meaning import Meaning
 from ev_gym.readers.points import LATITUDE, LONGITUDE, POINT, X, Y
@@ -39,7 +39,7 @@ LEVEL = Meaning(
     "niveau(de)?(recharge)? nivel type",
 )
 _CLASS = f"({_COUNT}(of)?)?(ev)?(%s)(evse|charging)?{_PLUG}?s?{_COUNT}?"
-CLASS_COUNTS = {
+LEVEL_COUNTS = {
     "DC fast": Meaning(
         "fast_plugs",
         _CLASS % "dcfast|dcfc|fast|rapid|level3" + f" dc({_PLUG}s?{_COUNT}?|{_COUNT}) Schnellladepunkte "
@@ -52,7 +52,7 @@ CLASS_COUNTS = {
     ),
     "Level 1": Meaning("level_1_plugs", _CLASS % "level1|l1"),
 }
-"""How many plugs of each class a site has, best class first."""
+"""The columns that count a site's plugs of each charging level, best level first."""
 
 STATUS = Meaning(
     "status",
@@ -93,5 +93,5 @@ FEE = Meaning(
 
 STATION_MEANINGS = (
     *(LATITUDE, LONGITUDE, X, Y, POINT, NODE, NAME, SITE_ID, PLUG_ID, POWER, PLUGS, LEVEL),
-    *(*CLASS_COUNTS.values(), STATUS, ACCESS, FUEL, CURVE, PRICE, FEE),
+    *(*LEVEL_COUNTS.values(), STATUS, ACCESS, FUEL, CURVE, PRICE, FEE),
 )

@@ -1,7 +1,8 @@
-"""The prices and fees in a table of stations. A cell is read only if all of it is understood."""
+"""Reading the prices and fees in a table of stations. A cell is read only if all of it is understood."""
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 from unicodedata import normalize
 
@@ -33,34 +34,41 @@ _WANTED = {
 
 
 def read_prices(columns: Columns, rows: Sequence[int], notes: list[str], *, strict: bool) -> dict[int, dict[str, Any]]:
-    """The `price_per_kwh` and the `fee` of each of `rows`, as far as it states them.
+    """Return a dict for each of `rows` with its `price_per_kwh` and its `fee`, as far as the row states them.
 
-    A cell that cannot be read is an error if `strict`, and else it states nothing.
+    If `strict`, a cell that cannot be read raises `ScenarioError`. Otherwise it is passed over, with a note.
     """
     stated: dict[int, dict[str, Any]] = {row: {} for row in rows}
     for meaning in (PRICE, FEE):
         may_be_flags = not strict and not any(stated.values())
-        at = columns.find(meaning, lambda at: _holds(columns, meaning, at, strict, may_be_flags))  # noqa: B023
-        if at is not None:
-            for row, value in _read_column(columns, meaning, at, rows, notes, strict).items():
+        holds_money = partial(_holds_money, columns, meaning, strict=strict, may_be_flags=may_be_flags)
+        column = columns.find(meaning, holds_money)
+        if column is not None:
+            for row, value in _read_column(columns, meaning, column, rows, notes, strict).items():
                 stated[row][meaning.name] = value
     return stated
 
 
 def unread_prices_note(columns: Columns) -> list[str]:
-    """For a list whose prices were not asked for, if it has any."""
-    found = [at for meaning in (PRICE, FEE) for at in columns.options(meaning) if _holds(columns, meaning, at)]
-    names = " and ".join(quote(columns.table.header[at]) for at in found)
+    """Return a note on how to use a list's columns of prices, which were not asked for, or [] if it has none."""
+    found: list[int] = []
+    for meaning in (PRICE, FEE):
+        found += [column for column in columns.options(meaning) if _holds_money(columns, meaning, column)]
+    names = " and ".join(quote(columns.table.header[column]) for column in found)
     cure = "add a [cost] table to the scenario file, or pass prices=True to read_stations"
     return [f"To use the prices in {names}, {cure}."] if found else []
 
 
-def _parts(meaning: Meaning, cell: str) -> list[tuple[str, str, str]] | None:
-    """The time, if any, the numeral and the currency of each amount in a cell. None if it holds anything else."""
+def _split_amounts(meaning: Meaning, cell: str) -> list[tuple[str, str, str]] | None:
+    """Split a price or fee cell into a (time, numeral, currency) for each amount, or None if it holds anything else.
+
+    The time and the currency are "" where not given. Only a price may have times, as in `00:00=0.28 16:00=0.43`.
+    """
     text = " ".join(normalize("NFKC", cell).casefold().removeprefix("'").split())
     before, *timed = _TIME.split(text.rstrip(";")) if meaning is PRICE else [text]
+    amounts = zip(timed[::2], timed[1::2], strict=True) if timed and not before else [("", text)]
     parts = []
-    for time, amount in zip(timed[::2], timed[1::2], strict=True) if timed and not before else [("", text)]:
+    for time, amount in amounts:
         if _FREE.fullmatch(amount):
             parts.append((time, "0", ""))
         elif match := _AMOUNT[meaning].fullmatch(amount):
@@ -70,28 +78,45 @@ def _parts(meaning: Meaning, cell: str) -> list[tuple[str, str, str]] | None:
     return parts
 
 
-def _holds(columns: Columns, meaning: Meaning, at: int, strict: bool = False, may_be_flags: bool = True) -> bool:
-    """A `price` may as well be free text, and a `fee` may say whether there is one, as OpenStreetMap's does."""
+def _holds_money(
+    columns: Columns, meaning: Meaning, column: int, strict: bool = False, may_be_flags: bool = True
+) -> bool:
+    """Return whether the cells of a column named like a price or a fee really hold amounts of money.
+
+    A `price` may as well be free text, and a `fee` may say whether there is one, as OpenStreetMap's does.
+
+    Args:
+        columns: The table.
+        meaning: `PRICE` or `FEE`.
+        column: The column's index.
+        strict: Whether to accept a fee, or a price per kWh, even if half its cells or more cannot be read.
+        may_be_flags: Whether a `fee` of only 0 and 1 means no and yes.
+    """
     table = columns.table
-    cells = [cell for cell in table.text(at) if cell.casefold() not in UNKNOWN]
-    unread = {cell for cell in set(cells) if _parts(meaning, cell) is None}
-    if meaning is PRICE and "kwh" not in table.keys[at]:
+    cells = [cell for cell in table.text(column) if cell.casefold() not in UNKNOWN]
+    unread = {cell for cell in set(cells) if _split_amounts(meaning, cell) is None}
+    if meaning is PRICE and "kwh" not in table.keys[column]:
         return bool(cells) and not unread
     if meaning is FEE and any(map(parse_flag, unread)):
         return False
-    if table.keys[at] == "fee" and may_be_flags and set(cells) <= {"0", "1"}:
+    if table.keys[column] == "fee" and may_be_flags and set(cells) <= {"0", "1"}:
         return False
     return strict or 2 * sum(cell in unread for cell in cells) < len(cells)
 
 
 def _read_column(
-    columns: Columns, meaning: Meaning, at: int, rows: Sequence[int], notes: list[str], strict: bool
+    columns: Columns, meaning: Meaning, column: int, rows: Sequence[int], notes: list[str], strict: bool
 ) -> dict[int, Any]:
-    table, header = columns.table, columns.table.header[at]
-    cells = table.text(at)
-    parts = {cell: _parts(meaning, cell) or [] for cell in {cells[row] for row in rows}}
-    numbers = _numbers(columns, at, [[part[1] for part in parts.get(cell, [])] for cell in cells])
-    in_cents = "¢" in header or columns.unit_of(meaning, at) == "cents"
+    """Parse a column of prices or fees into a value for each of `rows` that states one, and note what is in doubt.
+
+    A value is an amount in whole currency units, or prices by the time of day. A bad cell raises if `strict`.
+    """
+    table, header = columns.table, columns.table.header[column]
+    cells = table.text(column)
+    parts = {cell: _split_amounts(meaning, cell) or [] for cell in {cells[row] for row in rows}}
+    numerals_by_row = [[numeral for _, numeral, _ in parts.get(cell, [])] for cell in cells]
+    numbers = _parse_numerals(columns, column, numerals_by_row)
+    in_cents = "¢" in header or columns.unit_of(meaning, column) == "cents"
     values: dict[int, Any] = {}
     faults = {}
     for row in rows:
@@ -104,7 +129,7 @@ def _read_column(
                 values[row] = 0.0
             elif not amounts or not all(amount <= MAX_MONEY for _, amount in amounts):
                 raise ScenarioError(f"{header} must be {_WANTED[meaning]}, not {quote(cell)}.")
-            elif amounts[0][0]:
+            elif amounts[0][0]:  # it has a time of day
                 values[row] = parse_prices(" ".join(f"{time}={amount!r}" for time, amount in amounts))
             else:
                 values[row] = amounts[0][1]
@@ -113,33 +138,33 @@ def _read_column(
                 raise table.fault(row, str(error)) from None
             faults[row] = error
 
-    if meaning is PRICE and "kwh" not in table.keys[at] and not columns.is_given(PRICE):
+    if meaning is PRICE and "kwh" not in table.keys[column] and not columns.is_given(PRICE):
         notes.append(f"Assumed that {quote(header)} is the price of a kWh. If it is not, list it in ignore_columns.")
     signs = {sign for each in parts.values() for *_, sign in each if sign and not _is_cents(sign)}
     if len(signs) > 1:
         notes.append(f"{quote(header)} is in {' and '.join(sorted(signs))}. All are taken as one currency.")
-    for row, fault in list(faults.items())[:1]:
-        notes.append(
-            f"Passed over {counted(len(faults), 'bad cell')}, first on {table.place} {table.lines[row]}: {fault}"
-        )
-    if meaning is PRICE and (blank := len(rows) - len(values)):
-        notes.append(
-            f"There is no price for {counted(blank, 'entry', 'entries')}. Those are free, unless [stations] sets "
-            "a price_per_kwh."
-        )
+    if faults:
+        row, fault = next(iter(faults.items()))
+        bad_cells = counted(len(faults), "bad cell")
+        notes.append(f"Passed over {bad_cells}, first on {table.place} {table.lines[row]}: {fault}")
+    if meaning is PRICE and len(values) < len(rows):
+        unpriced = counted(len(rows) - len(values), "entry", "entries")
+        notes.append(f"There is no price for {unpriced}. Those are free, unless [stations] sets a price_per_kwh.")
     return values
 
 
-def _numbers(columns: Columns, at: int, by_row: list[list[str]]) -> dict[str, float]:
-    """Each numeral's number. The column as a whole settles its decimal mark."""
+def _parse_numerals(columns: Columns, column: int, by_row: list[list[str]]) -> dict[str, float]:
+    """Map each numeral in a column's rows to its value. The column as a whole settles the decimal mark."""
     rows = [row for row, numerals in enumerate(by_row) for _ in numerals]
     flat = [numeral for numerals in by_row for numeral in numerals]
-    return dict(zip(flat, columns.table.only(rows).loose_numbers(at, flat).tolist(), strict=True))
+    return dict(zip(flat, columns.table.only(rows).loose_numbers(column, flat).tolist(), strict=True))
 
 
 def _is_cents(sign: str) -> bool:
+    """Return whether a currency sign or word, such as `ct` or `p`, stands for hundredths."""
     return re.fullmatch(f"¢|{CENTS}", sign) is not None
 
 
 def _in_whole_units(amount: float, sign: str, in_cents: bool) -> float:
+    """Convert an amount from cents if its `sign` says cents, or it has no sign and its column is `in_cents`."""
     return round(amount / 100, 12) if _is_cents(sign) or (in_cents and not sign) else amount

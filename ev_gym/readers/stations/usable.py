@@ -1,4 +1,4 @@
-"""Which rows of a list a car can use: those that are electric, public and in service."""
+"""Deciding which rows of a station list a car can use: those that are electric, public and in service."""
 
 import re
 from collections import Counter
@@ -16,37 +16,50 @@ OTHER_FUEL, NOT_FOR_CARS = "for another fuel", "not for charging cars"
 PRIVATE, CLOSED = "not open to the public", "planned or out of service"
 
 Verdict = Callable[[str], bool | None]
-"""Whether a cell rules its row out. None if it is not understood, and the row is then kept."""
+"""A test of whether a cell rules its row out. It gives None if the cell is not understood, which keeps the row."""
 
 
 class _Rule(NamedTuple):
+    """A test that `rules_out` rows by their cells in the columns with a `meaning`, and the `reason` to report."""
+
     meaning: Meaning
-    why: str
+    reason: str
     rules_out: Verdict
 
 
-def _words(out: str, fine: str, unless: str = "") -> Verdict:
-    """Patterns to search a cell's `key` for. `out` is tried first, `unless` a pattern of that matches."""
-    ruled_out, allowed, excepted = (re.compile("|".join(words.split()) or "(?!)") for words in (out, fine, unless))
+def _word_test(out: str, fine: str, unless: str = "") -> Verdict:
+    """Build a test that searches a cell's `key` for regular expressions. Each argument lists some, parted by spaces.
+
+    Args:
+        out: Patterns that rule the row out.
+        fine: Patterns that keep the row. A cell that matches nothing is not understood, unless this is empty.
+        unless: Patterns that keep the row even if `out` matches.
+    """
+    excluded, allowed, excepted = (re.compile("|".join(words.split()) or "(?!)") for words in (out, fine, unless))
 
     def rules_out(cell: str) -> bool | None:
-        if excepted.search(word := key(cell[:200])):
+        word = key(cell[:200])
+        if excepted.search(word):
             return False
-        return True if ruled_out.search(word) else False if not fine or allowed.search(word) else None
+        if excluded.search(word):
+            return True
+        return False if not fine or allowed.search(word) else None
 
     return rules_out
 
 
-def _flag(out: bool) -> Verdict:
+def _flag_test(out: bool) -> Verdict:
+    """Build a test that rules out a row whose yes-or-no cell equals `out`. Other text is not understood."""
     return lambda cell: None if parse_flag(cell) is None else parse_flag(cell) is out
 
 
-def _codes(*out: int) -> Verdict:
+def _code_test(*out: int) -> Verdict:
+    """Build a test that rules out a row whose cell is one of the numeric codes `out`."""
     return lambda cell: cell.removesuffix(".0") in map(str, out)
 
 
 _WORKING = "(operat|availab|verfugbar|a[ck]tiv|attiv|service|servi[cz]io|betrieb|online|working|open|disponib)"
-is_closed = _words(
+is_closed = _word_test(
     out=f"^(p|t|no|false|plan|permit|voting|down)$ (^no|not|non|nicht|niet|nolonger)(yet|currently|in|en)?{_WORKING} "
     f"(outof|hors|ausser|fuerade|fuori|^de|^un){_WORKING} (in|un)(availab|a[ck]tiv|attiv|disponib) inopera(tive|ble) "
     "planned planif geplan proposed future soon construc ^i[mn]bau projet (?<!en)(?<!dis)closed remov decommission "
@@ -58,54 +71,59 @@ is_closed = _words(
     unless="^nofault",
 )
 _FEW = "(customer|staff|employee|resident|fleet|member|guest|tenant)"
-_is_private = _words(
+_is_private = _word_test(
     out="^(no|false|permit)$ ^(?!.*(publi[ck]|semi)).*(privat|prive|privad) ^privat ^(not|non|no)publi ^nichtoe?ffentl "
     f"^(restricted|restringid) ^{_FEW}s?$ {_FEW}s?(use)?only",
     fine="publi pubbli offentl openbaar ^(yes|true|open|free|permissive|all)$ libre libero unrestricted unknown",
     unless="^public",
 )
-_is_other_fuel = _words(
+_is_other_fuel = _word_test(
     out="^(?!.*ele[ck]).*(^(bd|rd|hy|h2)$|[cl]ng|lpg|e85|hydrogen|diesel|petrol|gas|ethanol|propane)", fine="ele[ck] ev"
 )
+_VEHICLES = Meaning("vehicles", "(tipus|tipo)_veh(icle|ículo)")
 _LIFECYCLE = Meaning("lifecycle", "(disused|was|construction|proposed|planned|abandoned|removed|demolished)_amenity")
 
 _RULES = (
     _Rule(FUEL, OTHER_FUEL, _is_other_fuel),
-    _Rule(Meaning("cars", "motorcar car"), NOT_FOR_CARS, _flag(False)),
-    _Rule(Meaning("two_wheelers", "station_deux_roues"), NOT_FOR_CARS, _flag(True)),
-    _Rule(Meaning("vehicles", "(tipus|tipo)_veh(icle|ículo)"), NOT_FOR_CARS, _words("^(moto|bici)[a-z]{0,7}$", "")),
+    _Rule(Meaning("cars", "motorcar car"), NOT_FOR_CARS, _flag_test(False)),
+    _Rule(Meaning("two_wheelers", "station_deux_roues"), NOT_FOR_CARS, _flag_test(True)),
+    _Rule(_VEHICLES, NOT_FOR_CARS, _word_test("^(moto|bici)[a-z]{0,7}$", "")),
     _Rule(ACCESS, PRIVATE, _is_private),
-    _Rule(Meaning("public", "(is)?public öffentlich publish"), PRIVATE, _flag(False)),
-    _Rule(Meaning("private", "(is)?private"), PRIVATE, _flag(True)),
-    _Rule(Meaning("usage_id", "usage_type_id"), PRIVATE, _codes(2, 3, 6)),  # Open Charge Map's, as are the next
-    _Rule(Meaning("status_id", "status_type_id"), CLOSED, _codes(30, 100, 150, 200, 210)),
+    _Rule(Meaning("public", "(is)?public öffentlich publish"), PRIVATE, _flag_test(False)),
+    _Rule(Meaning("private", "(is)?private"), PRIVATE, _flag_test(True)),
+    _Rule(Meaning("usage_id", "usage_type_id"), PRIVATE, _code_test(2, 3, 6)),  # Open Charge Map's, as are the next
+    _Rule(Meaning("status_id", "status_type_id"), CLOSED, _code_test(30, 100, 150, 200, 210)),
     _Rule(STATUS, CLOSED, is_closed),
-    _Rule(ACCESS, CLOSED, _words("^(planned|temporarily)", "")),  # in the AFDC's older lists
-    _Rule(Meaning("working", "(is)?(active|operational|inservice|open)"), CLOSED, _flag(False)),
-    _Rule(Meaning("closed", "(is)?(closed|deleted|removed|disused|planned)"), CLOSED, _flag(True)),
-    _Rule(Meaning("date_closed", "date(deleted|closed|removed)"), CLOSED, _words("[1-9]", "")),
-    _Rule(_LIFECYCLE, CLOSED, _words("charging", "")),
+    _Rule(ACCESS, CLOSED, _word_test("^(planned|temporarily)", "")),  # in the AFDC's older lists
+    _Rule(Meaning("working", "(is)?(active|operational|inservice|open)"), CLOSED, _flag_test(False)),
+    _Rule(Meaning("closed", "(is)?(closed|deleted|removed|disused|planned)"), CLOSED, _flag_test(True)),
+    _Rule(Meaning("date_closed", "date(deleted|closed|removed)"), CLOSED, _word_test("[1-9]", "")),
+    _Rule(_LIFECYCLE, CLOSED, _word_test("charging", "")),
 )
 
 
-def ruled_out(columns: Columns, notes: list[str]) -> list[str]:
-    """Why each row is of no use to a car, or "" for one that is. Words that are not understood go in `notes`."""
+def exclusion_reasons(columns: Columns, notes: list[str]) -> list[str]:
+    """Return for each row why a car cannot use it, such as `PRIVATE` or `CLOSED`, or "" if a car can.
+
+    A row whose status or access is not understood is kept, and its words are listed in `notes`.
+    """
     table = columns.table
-    whys, unclear = [""] * len(table.rows), {}
+    reasons = [""] * len(table.rows)
+    unclear = {}
     for rule in _RULES:
         for column in columns.every(rule.meaning):
             cells = table.text(column)
             verdicts = {cell: cell.casefold() not in MISSING and rule.rules_out(cell) for cell in set(cells)}
-            whys = [why or (rule.why if verdicts[cell] else "") for why, cell in zip(whys, cells, strict=True)]
+            for row, cell in enumerate(cells):
+                if verdicts[cell] and not reasons[row]:
+                    reasons[row] = rule.reason
             if words := {cell for cell, verdict in verdicts.items() if verdict is None}:
                 unclear[column] = words
     for column, words in unclear.items():
-        if kept := Counter(
-            cell for cell, why in zip(table.text(column), whys, strict=True) if cell in words and not why
-        ):
-            some = ", ".join(quote(word) for word, _ in kept.most_common(8)) + ", ..." * (len(kept) > 8)
-            entries = counted(kept.total(), "entry", "entries")
-            notes.append(
-                f"Kept {entries} whose {table.header[column]} leaves it open whether a car may use them: {some}."
-            )
-    return whys
+        kept = Counter(cell for row, cell in enumerate(table.text(column)) if cell in words and not reasons[row])
+        if kept:
+            some = ", ".join(quote(word) for word, _ in kept.most_common(8))
+            more = ", ..." if len(kept) > 8 else ""
+            entries = f"{counted(kept.total(), 'entry', 'entries')} whose {table.header[column]}"
+            notes.append(f"Kept {entries} leaves it open whether a car may use them: {some}{more}.")
+    return reasons

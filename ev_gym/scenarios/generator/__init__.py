@@ -8,25 +8,11 @@ import numpy as np
 
 from ev_gym import limits
 from ev_gym.errors import ScenarioError, one_of, whole
-from ev_gym.scenarios.generator.charging import MAX_LEVELS, MAX_STATIONS, draw_stations, draw_vehicle, most_stations
-from ev_gym.scenarios.generator.demand import draw_traffic, draw_trips, trip_lengths
-from ev_gym.scenarios.generator.draws import Random, log_uniform, pick
+from ev_gym.scenarios.generator.contents import draw_stations, draw_traffic, draw_trips, draw_vehicle, trip_lengths
+from ev_gym.scenarios.generator.draws import USUAL_NODES, Random, draw_scale, log_uniform, pick
 from ev_gym.scenarios.generator.layouts import SKETCHERS
 from ev_gym.scenarios.generator.roads import build_network
-from ev_gym.scenarios.generator.scales import USUAL_NODES, draw_scale
-from ev_gym.scenarios.generator.sketch import MAX_DEGREE, ROADS_PER_NODE
 from ev_gym.scenarios.scenario import Scenario
-
-__all__ = [
-    "LAYOUTS",
-    "MAX_DEGREE",
-    "MAX_LEVELS",
-    "MAX_STATIONS",
-    "NODES",
-    "ROADS_PER_NODE",
-    "most_stations",
-    "random_scenario",
-]
 
 LAYOUTS = tuple(SKETCHERS)
 NODES = (15, USUAL_NODES)
@@ -34,7 +20,8 @@ FEWEST_NODES = 6
 MAX_SEED = 2**63
 
 
-def _count(random: Random, nodes: int | tuple[int, int]) -> int:
+def _draw_node_count(random: Random, nodes: int | tuple[int, int]) -> int:
+    """Check the `nodes` argument of `random_scenario`, and draw the map's number of nodes log-uniformly from it."""
     pair = nodes if isinstance(nodes, tuple | list) else (nodes, nodes)
     if len(pair) != 2:
         raise ScenarioError(f"nodes must be one whole number or (fewest, most), not {nodes!r}.")
@@ -44,18 +31,29 @@ def _count(random: Random, nodes: int | tuple[int, int]) -> int:
 
 
 def random_scenario(seed: int, nodes: int | tuple[int, int] = NODES, *, layout: str | None = None) -> Scenario:
-    """The map of `seed`. `nodes` is a count, or the fewest and the most, between which it is drawn log-uniformly.
+    """Generate a random map, with its own stations, vehicle, traffic and trips.
 
-    `layout` is one of `LAYOUTS`, and is drawn by default. Every node can be reached from every other.
+    Args:
+        seed: A whole number from 0 to 2**63. The same arguments always give the same map.
+        nodes: The number of nodes, or the fewest and the most, between which it is drawn log-uniformly. At least 6.
+        layout: "grid", "town", "ring" or "corridor". By default it is drawn.
+
+    Returns:
+        A scenario named `LAYOUT-SEED`, in which every node can be reached from every other.
+
+    Raises:
+        ScenarioError: If an argument is out of range, or the layout is unknown.
     """
     seed = whole("seed", seed, 0, MAX_SEED)
     random = np.random.RandomState(divmod(seed, 2**32))
-    count, drawn = _count(random, nodes), pick(random, LAYOUTS)
-    layout = drawn if layout is None else one_of("layout", layout, LAYOUTS)
+    count = _draw_node_count(random, nodes)
+    drawn_layout = pick(random, LAYOUTS)
+    layout = drawn_layout if layout is None else one_of("layout", layout, LAYOUTS)
     scale, span_km = draw_scale(random, layout, count)
     network = build_network(random, SKETCHERS[layout](random, count), span_km)
     lengths = trip_lengths(random, network)
     vehicle = draw_vehicle(random, scale, lengths.usual_km, float(network.length_km.max()))
     stations = draw_stations(random, scale, network, vehicle)
-    traffic, trips = draw_traffic(random, scale), draw_trips(random, scale, lengths, vehicle)
+    traffic = draw_traffic(random, scale)
+    trips = draw_trips(random, scale, lengths, vehicle)
     return Scenario(network, stations, vehicle, traffic, trips, name=f"{layout}-{seed}")

@@ -5,15 +5,10 @@ import pytest
 
 import baselines
 from ev_gym import EVEnv, ScenarioError
-from ev_gym.scenarios.generator import (
-    LAYOUTS,
-    MAX_DEGREE,
-    MAX_LEVELS,
-    MAX_STATIONS,
-    NODES,
-    ROADS_PER_NODE,
-    random_scenario,
-)
+from ev_gym.scenarios.generator import LAYOUTS, NODES, random_scenario
+from ev_gym.scenarios.generator.contents import MAX_LEVELS, MAX_STATIONS
+from ev_gym.scenarios.generator.layouts import ROADS_PER_NODE
+from ev_gym.scenarios.generator.roads import MAX_DEGREE
 
 PINNED = {
     "grid": "8a7021161c65afe3",

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.energy import compare
 from ev_gym import Network, Scenario, ScenarioError, Trips, Vehicle
-from ev_gym.scenarios.advice import low_battery_percent
+from ev_gym.scenarios.template import low_battery_percent
 from ev_gym.scenarios.terrain import filled, smoothed
 from tests.ev_gym.scenarios.samples import NODES, PLACED, said
 from tests.shared import DATA, needs_shared
