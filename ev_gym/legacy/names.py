@@ -32,7 +32,13 @@ def takes_lanes(method: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def loading_a_saved_model() -> bool:
-    """Whether Stable-Baselines3 is rebuilding a saved model, whose keywords must not be refused."""
+    """Return whether a `load` method of Stable-Baselines3 is on the call stack.
+
+    Our policies refuse `net_arch` and `activation_fn`, which would have no effect. But the first release accepted
+    them, so its saved models may hold them, as `tests/released/files/dqn_policy.zip` does. `DQN.load` rebuilds such a
+    policy with exactly the arguments that `DQN(...)` would pass. Only the caller tells a model that must load from a
+    mistake that must be refused.
+    """
     return any(frame.name == "load" and "stable_baselines3" in frame.filename for frame in traceback.extract_stack())
 
 
