@@ -1,4 +1,4 @@
-"""A policy's demonstrations as a Minari dataset."""
+"""Recording a policy's episodes as a Minari dataset, for offline learning."""
 
 import dataclasses
 import re
@@ -23,20 +23,26 @@ _DATASET_ID = re.compile(r"([-\w]{2,}(/[-\w]+)*/)?[-\w]+-v(0|[1-9]\d*)")
 
 
 def default_id(scenario: str, policy: str) -> str:
-    """Such as `ev-gym/town/backtracking-v0`."""
+    """Return the default Minari id for a policy's dataset on a scenario, such as `ev-gym/town/backtracking-v0`."""
     names = (ev_gym.load_scenario(scenario).name, Path(policy).name)
     return "ev-gym/{}/{}-v0".format(*(re.sub(r"[^-\w]+", "-", name)[:60] or "-" for name in names))
 
 
-def _make(scenario: str, **keywords: Any) -> gym.Env:
-    """An environment whose spec can be saved as JSON, and be made again from any folder."""
+def _make_env(scenario: str, **keywords: Any) -> gym.Env:
+    """Make an environment whose spec can be saved as JSON, and can be made again from any folder."""
     if scenario in BUILTIN:
         return gym.make(f"EVGym/{scenario.title()}-v0", **keywords)
     return gym.make("EVGym/Custom-v0", scenario=portable_name(scenario), **keywords)
 
 
-def _episodes(env: gym.Env, factory: PolicyFactory, kept: str, seeds: range) -> Iterator[Any]:
-    """The episode of each seed, with the observation named `kept`, whichever the policy reads."""
+def _episodes(
+    env: gym.Env, factory: PolicyFactory, recorded: str, seeds: range, progress: Callable[[int], object] | None
+) -> Iterator[Any]:
+    """Drive one episode from each seed, and yield it as a Minari `EpisodeBuffer`.
+
+    The buffer holds the observation named `recorded`, whichever one the policy reads from `env`. `progress(1)` is
+    called after each episode.
+    """
     from minari.data_collector import EpisodeBuffer
 
     policy, driver = factory.make(env, seeds[0]), Driver(env)
@@ -44,16 +50,14 @@ def _episodes(env: gym.Env, factory: PolicyFactory, kept: str, seeds: range) -> 
         obs, info = env.reset(seed=seed)
         if hasattr(policy, "reset"):
             policy.reset()
-        observations, infos, steps, over = [], [info], [], False
-        while True:
-            observations.append(driver.observe(kept, np.zeros(1, np.int64)))
-            if over:
-                break
+        observations, infos, steps = [driver.observe(recorded, np.zeros(1, np.int64))], [info], []
+        terminated = truncated = False
+        while not (terminated or truncated):
             action = policy(obs)
             obs, reward, terminated, truncated, info = env.step(action)
-            steps.append((int(np.asarray(action).item()), reward, terminated, truncated))
+            observations.append(driver.observe(recorded, np.zeros(1, np.int64)))
             infos.append(info)
-            over = terminated or truncated
+            steps.append((int(np.asarray(action).item()), reward, terminated, truncated))
         actions, rewards, terminations, truncations = map(list, zip(*steps, strict=True))
         yield EpisodeBuffer(
             seed=seed,
@@ -64,6 +68,8 @@ def _episodes(env: gym.Env, factory: PolicyFactory, kept: str, seeds: range) -> 
             truncations=truncations,
             infos={key: np.array([each[key] for each in infos]) for key in info},
         )
+        if progress:
+            progress(1)
 
 
 def collect(
@@ -78,9 +84,28 @@ def collect(
     progress: Callable[[int], object] | None = None,
     **settings: Any,
 ) -> Any:
-    """Record `policy` on a built-in scenario or a scenario's file, and return the new `MinariDataset`.
+    """Record a policy's episodes as a new local Minari dataset.
 
-    The dataset appears whole or not at all, and never replaces another. `settings` are keywords of the environment.
+    The dataset appears whole or not at all, and never replaces another. It is written in a hidden folder, which Minari
+    does not list even if a kill leaves it behind. Its evaluation environment is on test days.
+
+    Args:
+        scenario: A built-in scenario's name, or the path of a scenario's file.
+        policy: A planner, an agent or `module:callable`, as for `training.policy_factory`.
+        dataset_id: The new dataset's Minari id, such as `ev-gym/town/backtracking-v0`.
+        episodes: How many episodes to record.
+        seed: Which trips are drawn. They are those of `baselines.evaluate` with the same seed and split.
+        observation: The observation to record: "compact", "full" or "raw". The policy may read another.
+        split: The days to drive on: "train", "validation" or "test".
+        progress: A function that is called with 1 after each episode.
+        **settings: Keywords of the environment, such as `sensing`. Those that are None are left out.
+
+    Returns:
+        The `minari.MinariDataset`.
+
+    Raises:
+        ScenarioError: If the id is malformed or in use, or the scenario, the policy or a setting is not valid.
+        ImportError: If the `minari` extra is not installed.
     """
     require("minari", "Collecting a dataset")
     import minari
@@ -91,29 +116,22 @@ def collect(
     if not _DATASET_ID.fullmatch(dataset_id):
         raise ScenarioError(f"{dataset_id!r} is not a Minari id. Write one such as ev-gym/town/backtracking-v0.")
     target = get_dataset_path(dataset_id)
-    taken = ScenarioError(
-        f"The dataset {dataset_id} exists already, in {target}. Choose another id, such as a new -vN."
-    )
+    in_use = f"The dataset {dataset_id} exists already, in {target}. Choose another id, such as a new -vN."
     if target.exists():
-        raise taken
-    seeds, factory, loaded = trip_seeds(episodes, seed), policy_factory(policy), ev_gym.load_scenario(scenario)
+        raise ScenarioError(in_use)
+    seeds = trip_seeds(episodes, seed)
+    factory = policy_factory(policy)
+    loaded = ev_gym.load_scenario(scenario)
     keywords = {"split": split} | {key: value for key, value in settings.items() if value is not None}
-    recorded = _make(scenario, observation=one_of("observation", observation, OBSERVATIONS), **keywords)
-    driven = _make(scenario, observation=factory.observation, **keywords)
-    spec, space = recorded.spec, recorded.observation_space
+    recorded = _make_env(scenario, observation=one_of("observation", observation, OBSERVATIONS), **keywords)
+    driven = _make_env(scenario, observation=factory.observation, **keywords)
+    spec = recorded.spec
     assert spec is not None
 
-    def counted() -> Iterator[Any]:
-        for episode in _episodes(driven, factory, observation, seeds):
-            yield episode
-            if progress:
-                progress(1)
-
-    # Minari does not list a hidden folder, so one that a kill leaves behind is harmless.
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=get_dataset_path()) as scratch:
         draft = Path(scratch, "dataset")
         draft.mkdir()
-        storage = MinariStorage.new(draft / "data", space, recorded.action_space, spec)
+        storage = MinariStorage.new(draft / "data", recorded.observation_space, recorded.action_space, spec)
         storage.update_metadata(
             {
                 "dataset_id": dataset_id,
@@ -125,11 +143,11 @@ def collect(
                 "scenario_fingerprint": loaded.fingerprint,
             }
         )
-        storage.update_episodes(counted())
+        storage.update_episodes(_episodes(driven, factory, observation, seeds, progress))
         namespace = dataset_id.rpartition("/")[0]
         if namespace and namespace not in list_local_namespaces():
             create_namespace(namespace)
         if target.exists():
-            raise taken
+            raise ScenarioError(in_use)
         draft.rename(target)
     return minari.load_dataset(dataset_id)

@@ -1,4 +1,4 @@
-"""Optional dependencies."""
+"""Checking that an optional extra of the package is installed."""
 
 import importlib.util
 
@@ -12,11 +12,16 @@ _MODULES = {
 
 
 class MissingExtraError(ImportError):
-    """A feature needs an extra that is not installed."""
+    """The error for a feature whose extra is not installed."""
 
 
 def require(extra: str, feature: str) -> None:
-    """Stop, and say how to install it, unless `extra` is there."""
+    """Raise a `MissingExtraError` that says how to install `extra`, unless all its modules can be found.
+
+    Args:
+        extra: "train", "ray" or "minari".
+        feature: What the user asked for, which begins the message, such as "Training".
+    """
     missing = [module for module in _MODULES[extra] if importlib.util.find_spec(module) is None]
     if missing:
         raise MissingExtraError(

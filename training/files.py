@@ -9,7 +9,10 @@ from ev_gym import ScenarioError
 
 
 def write_atomically(path: Path, data: bytes | str) -> None:
-    """`path` holds either its old content or all of `data`. Text is written as UTF-8."""
+    """Write `data` so that `path` holds either its old content or all of the new.
+
+    The folder is made if need be. Text is written as UTF-8.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
@@ -23,7 +26,16 @@ def write_atomically(path: Path, data: bytes | str) -> None:
 
 
 def check_writable(folder: Path, where: str, cure: str = "Choose another place.") -> None:
-    """Make `folder`, or stop before any work is done that could not be saved there."""
+    """Make `folder` and check that a file can be written there, before work is done that could not be saved.
+
+    Args:
+        folder: The folder to make and to try.
+        where: The words between "Cannot write" and the folder in the error's message.
+        cure: The advice that ends the message.
+
+    Raises:
+        ScenarioError: If the folder cannot be made or written to.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

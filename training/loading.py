@@ -1,10 +1,12 @@
-"""From what a user types to a policy: a planner's name, a shipped agent's, an agent's path, or `module:callable`."""
+"""Loading the policy that a user names: a planner, a shipped agent, an agent's path, or `module:callable`."""
 
 import functools
 import importlib
 import importlib.util
 import inspect
+import json
 import sys
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -22,29 +24,48 @@ SHIPPED = {
     "pretrained-roadtrip": PRETRAINED.with_name("roadtrip.safetensors"),
     "pretrained-fleet": PRETRAINED.with_name("fleet.safetensors"),
 }
+"""The file of each agent that comes with the package, by name."""
+
+_ONLY_TO_PREDICT = {"buffer_size": 1, "n_envs": 1, "seed": None}  # no large buffers, and no reseeding
 
 
 def agent_path(spec: str) -> Path:
-    """The path that `spec` would mean. A run of the user's own comes before ours, unless it is called `pretrained`."""
+    """Return the path of the agent that `spec` would name. The path may not exist.
+
+    A user's own file or run comes before a shipped agent of the same name, except that `pretrained` is always ours.
+    """
     own = Path(spec)
     is_own = spec != "pretrained" and (own.is_file() or (own / PRETRAINED.name).is_file())
     return own if is_own else SHIPPED.get(spec, own)
 
 
 def policy_factory(spec: str, observation: ObservationName | None = None) -> PolicyFactory:
-    """The policy that `spec` names, ready for `baselines.evaluate`. `observation` is for a function or a `.zip`."""
+    """Load the policy that `spec` names, as a factory for `baselines.evaluate`.
+
+    Args:
+        spec: A planner's name; a shipped agent's name; the path of an agent's file, a run's folder or a
+            Stable-Baselines3 `.zip`; or `module:callable`, where the module may be a `.py` file's path. The callable is
+            a `Policy` subclass, a function of the observation, or a function of `env` that returns such a function.
+            Loading a `.zip` or a module runs its code.
+        observation: What a callable or a `.zip` is shown. Planners and agents choose their own.
+
+    Returns:
+        A factory that makes the policy for any environment.
+
+    Raises:
+        ScenarioError: If `spec` names nothing, or what it names cannot be loaded.
+        ImportError: If `spec` is an agent or a `.zip`, and the `train` extra is not installed.
+    """
     if spec in planners():
         return PolicyFactory.of(spec)
     path = agent_path(spec)
     if path.exists():
         require("train", f"The policy {spec!r}")
         if path.suffix == ".zip":
-            from training.agents.sb3_zip import zip_factory
+            return PolicyFactory.of_model(_load_zip(path), observation, str(path))
+        from training.agents.agent import load_agent, network_factory
 
-            return zip_factory(path, observation)
-        from training.agents.agent import agent_factory
-
-        return agent_factory(path)
+        return network_factory(load_agent(path))
     module, colon, name = spec.rpartition(":")
     if colon and module and all(part.isidentifier() for part in name.split(".")):
         return _callable_factory(spec, module, name, observation)
@@ -53,26 +74,69 @@ def policy_factory(spec: str, observation: ObservationName | None = None) -> Pol
 
 
 def make_policy(spec: str, env: Any, seed: int | None = None) -> Any:
-    """Like `baselines.make_policy`, and also for a shipped agent, an agent's path and `module:callable`."""
+    """Make the policy that `spec` names for one environment. Unlike `baselines.make_policy`, it also loads agents.
+
+    Args:
+        spec: A planner, an agent or `module:callable`, as for `policy_factory`.
+        env: The environment to drive, single or vector.
+        seed: The seed of a policy that draws random numbers. None means 0.
+
+    Returns:
+        The policy: `policy(obs)` gives an action, or an array of actions for a vector environment.
+
+    Raises:
+        ScenarioError: If `spec` cannot be loaded, or the policy does not fit `env`.
+        ImportError: If `spec` is an agent or a `.zip`, and the `train` extra is not installed.
+    """
     return policy_factory(spec).bound_to(env, seed or 0)
 
 
-def _import(module: str) -> Any:
-    """A module of the user's. The working folder comes first, even if its package is also called `training`."""
+def _algorithm_of(saved: dict[str, Any]) -> Any:
+    """Return the Stable-Baselines3 class that saved a model, as told by the attributes in its zip's `data`."""
+    from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
+    from stable_baselines3 import A2C, DQN, PPO
+
+    classes = str(saved.get("rollout_buffer_class")) + str(saved["policy_class"])
+    if "_last_lstm_states" in saved:
+        return RecurrentPPO
+    if "Maskable" in classes:
+        return MaskablePPO
+    if "exploration_rate" in saved:
+        return QRDQN if "n_quantiles" in saved else DQN
+    return PPO if "clip_range" in saved else A2C
+
+
+def _load_zip(path: Path) -> Any:
+    """Load a user's Stable-Baselines3 model on the CPU. Its `.zip` holds pickles, so this runs code from the file."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            saved = json.loads(archive.read("data"))
+        return _algorithm_of(saved).load(path, device="cpu", custom_objects=_ONLY_TO_PREDICT)
+    except Exception as error:  # unpickling can raise anything
+        raise ScenarioError(
+            f"{path} could not be loaded as a MaskablePPO, RecurrentPPO, PPO, A2C, DQN or QRDQN: {error}"
+        ) from error
+
+
+def _import_users_module(module: str) -> Any:
+    """Import a user's module, given by its dotted name or as the path of a `.py` file.
+
+    A file under the working folder comes before an installed module, even if its package is also called `training`.
+    """
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     path = Path(module if module.endswith(".py") else f"{module.replace('.', '/')}.py").resolve()
     name = f"ev_gym_user_{path.stem}"
     if getattr(sys.modules.get(name), "__file__", None) == str(path):
         return sys.modules[name]
-    found = importlib.util.spec_from_file_location(name, path) if path.is_file() else None
-    if found is None or found.loader is None:
+    module_spec = importlib.util.spec_from_file_location(name, path) if path.is_file() else None
+    if module_spec is None or module_spec.loader is None:
         if not all(part.isidentifier() for part in module.split(".")):
             raise ImportError(f"there is no file {path}")
         return importlib.import_module(module)
-    loaded = sys.modules[name] = importlib.util.module_from_spec(found)
+    loaded = sys.modules[name] = importlib.util.module_from_spec(module_spec)
     try:
-        found.loader.exec_module(loaded)
+        module_spec.loader.exec_module(loaded)
     except BaseException:
         del sys.modules[name]
         raise
@@ -80,17 +144,22 @@ def _import(module: str) -> Any:
 
 
 def _made_by(target: Any, env: Any, seed: Any) -> Any:
+    """Return `target(env)`: the policy that a user's function of `env` makes. `seed` is not used."""
     return target(env)
 
 
 def _callable_factory(spec: str, module: str, name: str, observation: ObservationName | None) -> PolicyFactory:
+    """Import `name` from a user's `module`, and return a factory for it. `spec` is what errors call it.
+
+    A callable whose first parameter is named `env` makes a policy. Any other callable is the policy itself.
+    """
     try:
-        target = functools.reduce(getattr, name.split("."), _import(module))
+        target = functools.reduce(getattr, name.split("."), _import_users_module(module))
     except (ImportError, AttributeError, SyntaxError) as error:
         raise ScenarioError(f"The policy {spec!r} could not be imported: {error}") from error
     if not callable(target):
         raise ScenarioError(f"The policy {spec!r} is not callable. It must map an observation to an action.")
     factory = PolicyFactory.of(target, observation)
-    if not factory.batched and next(iter(inspect.signature(target).parameters), None) == "env":
+    if not factory.batched and list(inspect.signature(target).parameters)[:1] == ["env"]:
         return PolicyFactory(functools.partial(_made_by, target), factory.observation)
     return factory

@@ -1,6 +1,6 @@
-"""An agent's file, and the policy that it makes.
+"""Saving and loading an agent's network, and the policy that drives with it.
 
-The file is safetensors: the weights, and one JSON header with the format's version and the settings. It holds no
+An agent's file is safetensors: the weights, and one JSON header with the format's version and the settings. It holds no
 pickle, so loading it runs no code.
 """
 
@@ -28,7 +28,7 @@ from training.files import write_atomically
 
 FORMAT = 1
 AGENT_FILE = "agent.safetensors"
-_FACTS = ("levels", "charge_times")  # a navigator looks these up, so that "full" serves as well as "raw"
+_CHARGING = ("levels", "charge_times")  # a navigator looks these up, so that "full" serves as well as "raw"
 _ANNOUNCED = ("announced", "announced_choices")  # and a fleet's scorer these, so that "compact" serves
 
 Network = Scorer | GraphNetwork | Navigator | FleetScorer
@@ -42,16 +42,22 @@ NETWORKS: dict[str, type[Network]] = {
 
 
 def write_tensors(path: Path, kind: str, tensors: Mapping[str, Tensor], header: Mapping[str, Any]) -> None:
+    """Write tensors and a JSON header to a safetensors file, atomically. `kind` is "agent" or "checkpoint"."""
     text = json.dumps({"format": FORMAT, "kind": kind, **header})
     copies = {name: tensor.detach().contiguous().clone() for name, tensor in tensors.items()}
     write_atomically(path, safetensors.torch.save(copies, {"ev_gym": text}))
 
 
 def read_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, Any]]:
+    """Return the tensors and the header of a file from `write_tensors`.
+
+    Raises:
+        ScenarioError: If the file is missing or damaged, has another format's version, or is not of this `kind`.
+    """
     try:
         with safetensors.safe_open(path, "pt") as file:
-            header, names = json.loads(file.metadata()["ev_gym"]), file.keys()
-            tensors = {name: file.get_tensor(name).clone() for name in names}
+            header = json.loads(file.metadata()["ev_gym"])
+            tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118 (it is no dict)
         version, found = header["format"], header["kind"]
     except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
         raise ScenarioError(f"{path} is not an ev-gym {kind}, or is damaged ({error}).") from error
@@ -63,20 +69,39 @@ def read_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, An
 
 
 def save_agent(network: Network, path: str | Path, **notes: Any) -> None:
-    """Write an agent. `notes` are plain values, such as its recipe, that are kept in the header."""
-    name = next(name for name, kind in reversed(NETWORKS.items()) if isinstance(network, kind))
+    """Write a network to an agent's file, which `load_agent` and the command line read.
+
+    Args:
+        network: One of the networks in `NETWORKS`, such as `model.policy.network`.
+        path: The file to write. Its folder is made if need be, and an old file is replaced whole or not at all.
+        **notes: JSON values to keep in the header, such as the agent's recipe.
+
+    Raises:
+        OSError: If the file cannot be written.
+    """
+    name = next(name for name, kind in reversed(NETWORKS.items()) if isinstance(network, kind))  # subclasses first
     width = (network.head if isinstance(network, Navigator) else network).actor[0].out_features
-    header = {"policy": name, "width": width, **notes}
-    write_tensors(Path(path), "agent", network.state_dict(), header)
+    write_tensors(Path(path), "agent", network.state_dict(), {"policy": name, "width": width, **notes})
 
 
 def load_agent(path: str | Path) -> Network:
-    """Read an agent from its file, or from the folder of its run."""
+    """Read an agent's network. This runs no code from the file, and leaves torch's random numbers and any GPU alone.
+
+    Args:
+        path: An agent's file, or the folder of a training run.
+
+    Returns:
+        The network, on the CPU and in evaluation mode.
+
+    Raises:
+        ScenarioError: If the file is missing, damaged or not an agent's, or its weights are not finite.
+    """
     path = Path(path) / AGENT_FILE if Path(path).is_dir() else Path(path)
     tensors, header = read_tensors(path, "agent")
     try:
-        with torch.random.fork_rng():  # loading must not move the user's random numbers
-            network = NETWORKS[one_of("policy", header["policy"], NETWORKS)](whole("width", header["width"], 1, 4096))
+        network_class = NETWORKS[one_of("policy", header["policy"], NETWORKS)]
+        with torch.random.fork_rng(devices=[]):  # without `devices`, torch would initialise every GPU
+            network = network_class(whole("width", header["width"], 1, 4096))
         network.load_state_dict(tensors)
     except (KeyError, RuntimeError, ScenarioError) as error:
         raise ScenarioError(f"{path} does not hold the network that it names: {error}") from error
@@ -86,11 +111,20 @@ def load_agent(path: str | Path) -> Network:
 
 
 def as_tensors(obs: Batch) -> dict[str, Tensor]:
+    """Return a dict of arrays as tensors, which share the memory of each array that is contiguous and writable."""
     return {key: torch.from_numpy(np.require(value, requirements=("C", "W"))) for key, value in obs.items()}
 
 
 class Agent(Policy):
-    """Takes the action that a network scores highest. It sees only the observation."""
+    """A policy that takes the allowed action that a network scores highest. It sees only observations.
+
+    Args:
+        env: The environment to drive, single or vector.
+        network: The network that scores the actions.
+
+    Raises:
+        ScenarioError: If the network reads a key that the observation lacks, and that cannot be looked up.
+    """
 
     reads_units = drives_fleet = True
     _looked_up: Sequence[str] = ()
@@ -98,10 +132,11 @@ class Agent(Policy):
     def __init__(self, env: Any, network: Network) -> None:
         super().__init__(env)
         self.network = network
-        offered = self.driver.space_of(network.observation).spaces
-        self._looked_up = [key for key in (*_FACTS, *EXTRAS) if key in offered and isinstance(network, Navigator)]
-        self._looked_up += [key for key in _ANNOUNCED if key in network.reads]
-        shown = {*self.driver.observation_space.spaces, *_FACTS, *_ANNOUNCED}
+        self._looked_up = [key for key in _ANNOUNCED if key in network.reads]
+        if isinstance(network, Navigator):
+            offered = self.driver.space_of(network.observation).spaces
+            self._looked_up += [key for key in (*_CHARGING, *EXTRAS) if key in offered]
+        shown = {*self.driver.observation_space.spaces, *_CHARGING, *_ANNOUNCED}
         if missing := [key for key in network.reads if key not in shown]:
             raise ScenarioError(
                 f"This agent reads {', '.join(missing)}, which its environment does not show. "
@@ -109,6 +144,7 @@ class Agent(Policy):
             )
 
     def act(self, obs: Batch, indices: Array) -> Array:
+        """Return the best-scoring allowed action for each row of `obs`, which shows the trips at `indices`."""
         obs = self.with_keys(obs, indices, *self._looked_up)
         with torch.no_grad():
             scores = self.network(as_tensors(obs))[0].numpy()
@@ -116,8 +152,5 @@ class Agent(Policy):
 
 
 def network_factory(network: Network) -> PolicyFactory:
+    """Return a `PolicyFactory` that makes an `Agent` with `network` for any environment."""
     return PolicyFactory(lambda env, seed: Agent(env, network), network.observation, batched=True)
-
-
-def agent_factory(path: Path) -> PolicyFactory:
-    return network_factory(load_agent(path))

@@ -1,4 +1,4 @@
-"""From a recipe to a Stable-Baselines3 model and its environment."""
+"""Making the environment and the Stable-Baselines3 model that a recipe describes."""
 
 import inspect
 import os
@@ -17,47 +17,59 @@ from training.learning.regret_env import RegretVecEnv
 from training.learning.vec_env import EVVecEnv
 
 _BUFFER_BYTES = 1 << 29
-_OURS = ("policy", "env", "learning_rate", "seed", "policy_kwargs", "tensorboard_log", "device")
+_SET_BY_US = ("policy", "env", "learning_rate", "seed", "policy_kwargs", "tensorboard_log", "device")
+_LEAST = {"gradient_steps": -1, "learning_starts": 0, "verbose": 0}  # other whole numbers in [sb3] start at 1
+_UNMASKED: dict[str, Any] = {"ppo": (PPO, PPOPolicy), "dqn": (DQN, DQNPolicy)}  # each algorithm, and its policy
 
 
 def make_env(recipe: Recipe, scenario: Scenario | Maps) -> EVVecEnv:
-    kind = RegretVecEnv if recipe.reward == "regret" and "vehicles" not in recipe.env else EVVecEnv
+    """Make the `VecEnv` that a recipe trains on: training days, with its network's observation and its reward.
+
+    Unlike torch's threads, the environment's change no result. So it may use every core, unless OMP_NUM_THREADS is set
+    to divide the cores among processes.
+    """
+    env_class = RegretVecEnv if recipe.reward == "regret" and "vehicles" not in recipe.env else EVVecEnv
     observation = NETWORKS[recipe.policy].observation
-    # Unlike torch's, the environment's threads change no result. So it takes every core, unless they are shared out.
     threads = recipe.threads if os.environ.get("OMP_NUM_THREADS") else None
-    return kind(scenario, recipe.envs, observation=observation, split="train", threads=threads, **recipe.env)
+    return env_class(scenario, recipe.envs, observation=observation, split="train", threads=threads, **recipe.env)
+
+
+def _default_settings(algorithm: str, env: EVVecEnv) -> dict[str, Any]:
+    """Return our keywords for a Stable-Baselines3 algorithm, with a buffer that fits in `_BUFFER_BYTES`."""
+    observation_bytes = sum(part.sample().nbytes for part in env.batch.observation_space.values())
+    steps_that_fit = max(_BUFFER_BYTES // observation_bytes // env.num_envs, 2)
+    if algorithm == "dqn":
+        sizes = {"buffer_size": min(steps_that_fit // 2, 1000) * env.num_envs, "batch_size": 512, "train_freq": 1}
+        sizes |= {"gradient_steps": max(env.num_envs // 128, 1), "target_update_interval": 40 * env.num_envs}
+        return sizes | {"gamma": 0.9, "exploration_initial_eps": 0.1, "exploration_final_eps": 0.1}
+    n_steps = min(32, steps_that_fit)
+    sizes = {"n_steps": n_steps, "batch_size": max(n_steps * env.num_envs // 8, 2), "n_epochs": 4}
+    return sizes | {"gamma": 1.0, "gae_lambda": 0.8, "ent_coef": 0.005}
 
 
 def make_model(recipe: Recipe, env: EVVecEnv, seed: int, learning_rate: Callable[[float], float]) -> Any:
-    """The recipe's `[sb3]` table overrides the settings chosen here."""
-    space = env.batch.observation_space
-    fits = max(_BUFFER_BYTES // sum(part.sample().nbytes for part in space.values()) // env.num_envs, 2)
-    algorithm: Any
-    if recipe.algorithm == "dqn":
-        algorithm, policy = DQN, DQNPolicy
-        settings = {"buffer_size": min(fits // 2, 1000) * env.num_envs, "batch_size": 512, "train_freq": 1}
-        settings |= {"gradient_steps": max(env.num_envs // 128, 1), "target_update_interval": 40 * env.num_envs}
-        chosen: dict[str, Any] = {
-            "gamma": 0.9,
-            "exploration_initial_eps": 0.1,
-            "exploration_final_eps": 0.1,
-            **settings,
-        }
-    else:
-        algorithm, policy = (PPO, PPOPolicy) if recipe.algorithm == "ppo" else (MaskablePPO, ChoicePolicy)  # type: ignore[assignment]
-        n_steps = min(32, fits)
-        chosen = {"n_steps": n_steps, "batch_size": max(n_steps * env.num_envs // 8, 2), "n_epochs": 4}
-        chosen |= {"gamma": 1.0, "gae_lambda": 0.8, "ent_coef": 0.005}
-    known = [name for name in inspect.signature(algorithm).parameters if name not in _OURS and name[0] != "_"]
+    """Make the recipe's Stable-Baselines3 model, on the CPU. The recipe's `[sb3]` table overrides our settings.
+
+    `best-reply` gets a MaskablePPO, and uses only its network, optimizer and logger. `learning_rate` is a
+    Stable-Baselines3 schedule.
+
+    Raises:
+        ScenarioError: If the `[sb3]` table has an unknown key or a bad value.
+    """
+    algorithm, policy = _UNMASKED.get(recipe.algorithm, (MaskablePPO, ChoicePolicy))
+    settings = _default_settings(recipe.algorithm, env)
+    parameters = inspect.signature(algorithm).parameters
+    settable = [name for name in parameters if name not in _SET_BY_US and not name.startswith("_")]
     for key, value in recipe.sb3.items():
-        usual = chosen.get(key, inspect.signature(algorithm).parameters[one_of("key in [sb3]", key, known)].default)
-        if isinstance(usual, float) or key in ("max_grad_norm", "target_kl", "clip_range_vf"):
+        one_of("key in [sb3]", key, settable)
+        default = settings.get(key, parameters[key].default)
+        if isinstance(default, float) or key in ("max_grad_norm", "target_kl", "clip_range_vf"):
             number(f"[sb3] {key}", value)
-        elif type(usual) is int:
-            whole(f"[sb3] {key}", value, {"gradient_steps": -1, "learning_starts": 0, "verbose": 0}.get(key, 1))
-        chosen[key] = value
+        elif type(default) is int:
+            whole(f"[sb3] {key}", value, _LEAST.get(key, 1))
+        settings[key] = value
     network = {"network": recipe.policy, "width": recipe.width}
     try:
-        return algorithm(policy, env, learning_rate, seed=seed, policy_kwargs=network, device="cpu", **chosen)
+        return algorithm(policy, env, learning_rate, seed=seed, policy_kwargs=network, device="cpu", **settings)
     except (AssertionError, TypeError, ValueError) as error:
         raise ScenarioError(f"Stable-Baselines3 refuses the recipe's [sb3] settings: {error}") from error

@@ -1,6 +1,7 @@
 """Our networks as Stable-Baselines3 policies.
 
-Each is wrapped whole as a features extractor whose output is the action scores and then the value.
+Each network is wrapped whole as a features extractor. Its features are (batch, actions + 1): the actions' scores, and
+then the state's value. The policy's own layers only pick those columns apart, and have no weights.
 """
 
 import json
@@ -27,48 +28,71 @@ NetworkKind = str | type[Network]
 
 
 class _Whole(BaseFeaturesExtractor):
+    """A features extractor that is one of our networks, whole. It refuses observations that the network cannot read.
+
+    Saved models hold this class's name.
+    """
+
     def __init__(self, observation_space: spaces.Dict, network: NetworkKind, width: int) -> None:
-        kind = network if isinstance(network, type) else NETWORKS[one_of("network", network, NETWORKS)]
+        network_class = network if isinstance(network, type) else NETWORKS[one_of("network", network, NETWORKS)]
         parts = observation_space.spaces
-        if missing := [key for key in kind.reads if key not in parts]:
-            raise ScenarioError(
-                f"The {network} network reads {', '.join(missing)}. Use observation={json.dumps(kind.observation)}."
-            )
+        if missing := [key for key in network_class.reads if key not in parts]:
+            wanted = json.dumps(network_class.observation)
+            raise ScenarioError(f"The {network} network reads {', '.join(missing)}. Use observation={wanted}.")
         if parts["vehicle"].shape != (len(VEHICLE_FEATURES),):
             raise ScenarioError(f"The {network} network reads one observation at a time. Take off VecFrameStack.")
         super().__init__(observation_space, spaces.flatdim(parts["action_mask"]) + 1)
-        self.network = kind(width)
-        self._one_hot = [key for key in PLACES if isinstance(parts.get(key), spaces.Discrete)]  # as they arrive
-        self._lows = {key: -1.0 if key == "vehicle" else 0.0 for key in kind.reads if key not in PLACES}
+        self.network = network_class(width)
+        self._one_hot = [key for key in PLACES if isinstance(parts.get(key), spaces.Discrete)]
+        self._lows = {key: -1.0 if key == "vehicle" else 0.0 for key in network_class.reads if key not in PLACES}
         if "links" in self._lows and parts["links"].low.min() == -LARGEST:  # type: ignore[attr-defined]
-            self._lows["links"] = -LARGEST  # it has descents
+            self._lows["links"] = -LARGEST  # the map has descents, whose energy is negative
 
     def forward(self, obs: dict[str, Tensor]) -> Tensor:
+        """Return (batch, actions + 1): the scores, and then the value.
+
+        Stable-Baselines3 gives `Discrete` keys one-hot, so they are turned back into node numbers. A value that is too
+        low or not finite, as from a normalising wrapper, raises a ScenarioError.
+        """
         for key, low in self._lows.items():
             if not (obs[key].amin() >= low and obs[key].sum().isfinite()):
                 raise not_as_given(key)
-        places = {key: obs[key].argmax(dim=-1) for key in self._one_hot}
-        scores, values = self.network(obs | places)
+        node_numbers = {key: obs[key].argmax(dim=-1) for key in self._one_hot}
+        scores, values = self.network(obs | node_numbers)
         return torch.cat([scores, values[:, None]], dim=1)
 
 
 class _Columns(nn.Module):
+    """A layer without weights that selects some columns of its input."""
+
     def __init__(self, columns: slice) -> None:
         super().__init__()
         self.columns = columns
 
     def forward(self, features: Tensor) -> Tensor:
+        """Return the selected columns of (batch, features)."""
         return features[:, self.columns]
 
 
 class _Duelling(nn.Module):
+    """A layer without weights that turns a network's scores and value into Q-values, as in a duelling DQN."""
+
     def forward(self, features: Tensor) -> Tensor:
+        """Return `Q = value + (score - highest score) / 4`, (batch, actions), from the features of `_Whole`.
+
+        A masked action's Q is the constant FORBIDDEN. DQN explores masked actions, and must learn nothing from them.
+        """
         scores = features[:, :-1]
-        values = features[:, -1:] + 0.25 * (scores - scores.amax(dim=1, keepdim=True))
-        return values.masked_fill(scores <= FORBIDDEN, FORBIDDEN)  # DQN explores masked actions: learn nothing there
+        q_values = features[:, -1:] + 0.25 * (scores - scores.amax(dim=1, keepdim=True))
+        return q_values.masked_fill(scores <= FORBIDDEN, FORBIDDEN)
 
 
-def _keywords(network: NetworkKind, width: int, given: dict[str, Any]) -> dict[str, Any]:
+def _sb3_keywords(network: NetworkKind, width: int, given: dict[str, Any]) -> dict[str, Any]:
+    """Return the `given` keywords of a Stable-Baselines3 policy, with `network` as its only layers.
+
+    Raises:
+        ScenarioError: If `net_arch` or `activation_fn` is given, unless a saved model is being loaded.
+    """
     for keyword in ("net_arch", "activation_fn"):
         if given.get(keyword) and not loading_a_saved_model():
             raise ScenarioError(
@@ -80,56 +104,126 @@ def _keywords(network: NetworkKind, width: int, given: dict[str, Any]) -> dict[s
 
 
 class _ActorCritic:
+    """A mixin for actor-critic policies, whose logits and value come straight from one of our networks.
+
+    Attributes:
+        default: The name of the network to use when none is given.
+    """
+
     features_extractor: Any
     action_net: Any
     value_net: Any
     default = "scorer"
 
     def __init__(self, *args: Any, network: NetworkKind | None = None, width: int = 64, **kwargs: Any) -> None:
-        super().__init__(*args, **_keywords(network or self.default, width, {"ortho_init": False} | kwargs))
+        super().__init__(*args, **_sb3_keywords(network or self.default, width, {"ortho_init": False} | kwargs))
 
     def _build(self: Any, lr_schedule: Any) -> None:
+        """Make the optimizer, and heads that only select the scores and the value. Stable-Baselines3 calls this."""
         self._build_mlp_extractor()
         self.action_net, self.value_net = _Columns(slice(-1)), _Columns(slice(-1, None))
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
     @property
     def network(self) -> Network:
-        """The network inside, which `training.agents.agent.save_agent` takes."""
+        """The network inside the policy, which `training.agents.agent.save_agent` takes."""
         return self.features_extractor.network
 
 
 class ChoicePolicy(_ActorCritic, MaskableMultiInputActorCriticPolicy):
-    """The per-action scorer, for MaskablePPO."""
+    """A MaskablePPO policy with the per-action scorer, for the compact or the full observation.
+
+    Give `network` and `width` in the algorithm's `policy_kwargs`.
+
+    Args:
+        *args: The spaces and the learning rate's schedule, which Stable-Baselines3 passes.
+        network: A name in `training.agents.agent.NETWORKS`, or a subclass of one of those. By default "scorer".
+        width: The size of the network's hidden layers.
+        **kwargs: Other keywords of `MaskableMultiInputActorCriticPolicy`.
+
+    Raises:
+        ScenarioError: If the observation lacks a key that the network reads or has stacked frames, or if `net_arch`
+            or `activation_fn` is given.
+    """
 
 
 class GraphPolicy(ChoicePolicy):
-    """The graph network, for MaskablePPO on the full or the raw observation."""
+    """A MaskablePPO policy with the graph network, for the full or the raw observation of one map.
+
+    Args:
+        *args: The spaces and the learning rate's schedule, which Stable-Baselines3 passes.
+        network: A name in `training.agents.agent.NETWORKS`, or a subclass of one of those. By default "graph".
+        width: The size of the network's hidden layers.
+        **kwargs: Other keywords of `MaskableMultiInputActorCriticPolicy`.
+
+    Raises:
+        ScenarioError: If the observation lacks a key that the network reads or has stacked frames, or if `net_arch`
+            or `activation_fn` is given.
+    """
 
     default = "graph"
 
 
 class NavigatorPolicy(ChoicePolicy):
-    """The navigator, for MaskablePPO on the raw observation, of one map or of many."""
+    """A MaskablePPO policy with the navigator, for the raw observation of one map or of many.
+
+    Args:
+        *args: The spaces and the learning rate's schedule, which Stable-Baselines3 passes.
+        network: A name in `training.agents.agent.NETWORKS`, or a subclass of one of those. By default "navigator".
+        width: The size of the network's hidden layers.
+        **kwargs: Other keywords of `MaskableMultiInputActorCriticPolicy`.
+
+    Raises:
+        ScenarioError: If the observation lacks a key that the network reads or has stacked frames, or if `net_arch`
+            or `activation_fn` is given.
+    """
 
     default = "navigator"
 
 
 class PPOPolicy(_ActorCritic, MultiInputActorCriticPolicy):
-    """Any of the networks, for PPO or A2C."""
+    """A PPO or A2C policy with any of our networks, which mask the actions themselves.
+
+    Args:
+        *args: The spaces and the learning rate's schedule, which Stable-Baselines3 passes.
+        network: A name in `training.agents.agent.NETWORKS`, or a subclass of one of those. By default "scorer".
+        width: The size of the network's hidden layers.
+        **kwargs: Other keywords of `MultiInputActorCriticPolicy`.
+
+    Raises:
+        ScenarioError: If the observation lacks a key that the network reads or has stacked frames, or if `net_arch`
+            or `activation_fn` is given.
+    """
 
 
 class DQNPolicy(MultiInputPolicy):
-    """Any of the networks, as a duelling Q-function for DQN."""
+    """A DQN policy with any of our networks, as the duelling Q-function `value + (score - highest score) / 4`.
+
+    Args:
+        *args: The spaces and the learning rate's schedule, which Stable-Baselines3 passes.
+        network: A name in `training.agents.agent.NETWORKS`, or a subclass of one of those. By default "scorer".
+        width: The size of the network's hidden layers.
+        **kwargs: Other keywords of `MultiInputPolicy`.
+
+    Raises:
+        ScenarioError: If the observation lacks a key that the network reads or has stacked frames, or if `net_arch`
+            or `activation_fn` is given.
+    """
 
     def __init__(self, *args: Any, network: NetworkKind = "scorer", width: int = 64, **kwargs: Any) -> None:
-        super().__init__(*args, **_keywords(network, width, kwargs))
+        super().__init__(*args, **_sb3_keywords(network, width, kwargs))
 
     def make_q_net(self) -> QNetwork:
+        """Make a Q-network with a new copy of our network. Stable-Baselines3 calls this twice, once for the target.
+
+        Returns:
+            The Q-network, which gives (batch, actions) Q-values.
+        """
         q_net = super().make_q_net()
         q_net.q_net = nn.Sequential(_Duelling())
         return q_net
 
     @property
     def network(self) -> Any:
+        """The network inside the online Q-network, which `training.agents.agent.save_agent` takes."""
         return self.q_net.features_extractor.network

@@ -1,4 +1,4 @@
-"""A recipe: everything that decides a training run."""
+"""Recipes, which hold everything that decides a training run, and reading them from TOML."""
 
 import dataclasses
 import tomllib
@@ -14,14 +14,41 @@ from ev_gym.interface.running import checked_vehicles
 FORMAT = 1
 RECIPES = Path(__file__).parent.parent / "recipes"
 BUILT_IN = {path.stem: path for path in sorted(RECIPES.glob("*.toml"))}
-ENDLESS = 2**53
+ENDLESS = 2**53  # as `steps`: no limit
 ALGORITHMS = ("maskable-ppo", "ppo", "dqn", "best-reply")
 ENV_KEYS = ("sensing", "participation", "completer", "days", "cache_mb", "vehicles", "announce")
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Training ends at `steps` or `minutes`, whichever comes first. `docs/training.md` explains each field."""
+    """The settings of a training run. Training ends at `steps` or `minutes`, whichever comes first.
+
+    Attributes:
+        scenario: A built-in name or a path, or several to train across maps.
+        algorithm: "maskable-ppo", "ppo" or "dqn"; for a fleet, also "best-reply".
+        policy: The network: "scorer", "graph", "navigator", "wary-navigator" or "fleet-scorer".
+        width: The size of its hidden layers.
+        seed: The seed of the run. A run that ends on its steps, uninterrupted, repeats exactly.
+        steps: The environment steps of reinforcement learning. With 0, the run only imitates.
+        minutes: The time budget, or None for no limit.
+        reward: "regret", or "time" for the environment's own reward.
+        envs: How many environments are stepped together.
+        threads: The threads for torch.
+        learning_rate: The first learning rate. It falls linearly to zero.
+        imitate: The planner to imitate before reinforcement learning, if any.
+        imitate_steps: The environment steps of imitation.
+        validation_trips: The trips, or fleets, of each validation. By default 2,000 trips, and fewer on a large
+            network; of fleets, 1,000 EVs' worth.
+        validations: How many times the agent is validated.
+        env: Keywords of the environment, out of `ENV_KEYS`.
+        sb3: Keywords of the Stable-Baselines3 algorithm.
+        imitate_batch: The steps in each of imitation's minibatches, at most `envs`.
+        imitate_reuse: How often imitation learns from each step, on average.
+        imitate_learning_rate: Imitation's first learning rate. By default `learning_rate`.
+
+    Raises:
+        ScenarioError: If a value is not valid, or the values do not fit together.
+    """
 
     scenario: str | tuple[str, ...] = "town"
     algorithm: str = "maskable-ppo"
@@ -36,15 +63,16 @@ class Recipe:
     learning_rate: float = 2e-3
     imitate: str | None = None
     imitate_steps: int = 200_000
-    validation_trips: int | None = None  # by default 2,000, and fewer on a large network; of fleets, 1,000 EVs' worth
+    validation_trips: int | None = None
     validations: int = 10
     env: dict[str, Any] = field(default_factory=dict)
     sb3: dict[str, Any] = field(default_factory=dict)
     imitate_batch: int = 256
-    imitate_reuse: int = 2  # how often each step is learned from, on average
-    imitate_learning_rate: float | None = None  # by default `learning_rate`
+    imitate_reuse: int = 2
+    imitate_learning_rate: float | None = None
 
     def __post_init__(self) -> None:
+        """Check every field, and turn a list of scenarios into a tuple."""
         if isinstance(self.scenario, list | tuple) and all(isinstance(each, str) for each in self.scenario):
             object.__setattr__(self, "scenario", tuple(self.scenario))
         elif not isinstance(self.scenario, str):
@@ -75,6 +103,7 @@ class Recipe:
         self._check_fleet()
 
     def _check_fleet(self) -> None:
+        """Refuse a fleet's settings without `vehicles`, and a fleet with a reward that it cannot be given."""
         if "vehicles" not in self.env:
             if self.algorithm == "best-reply" or "announce" in self.env or self.imitate == "hindsight":
                 raise ScenarioError(
@@ -90,20 +119,29 @@ class Recipe:
 
 
 def recipe_of(values: dict[str, Any]) -> Recipe:
+    """Make a `Recipe` from a dict of its fields. An unknown key raises a ScenarioError that suggests a valid one."""
     for key in values:
         one_of("key", key, [item.name for item in dataclasses.fields(Recipe)])
     return Recipe(**values)
 
 
 def load_recipe(name_or_path: str | Path = "default") -> Recipe:
-    """A built-in recipe, or a TOML file. A scenario's path in it is relative to the file."""
+    """Read a built-in recipe, or a TOML file.
+
+    A scenario's path is relative to the file. If the file gives only one of `steps` and `minutes`, the other has no
+    limit.
+
+    Raises:
+        ScenarioError: If there is no such recipe, or it is not valid.
+    """
     path = BUILT_IN.get(str(name_or_path), Path(name_or_path))
     if not path.is_file():
         raise ScenarioError(f"There is no recipe {str(name_or_path)!r}. {suggest(name_or_path, BUILT_IN)}")
     text = read_text(path, Reading())
     try:
         values = tomllib.loads(text)
-        if (version := whole("format", values.pop("format", FORMAT), 1)) != FORMAT:
+        version = whole("format", values.pop("format", FORMAT), 1)
+        if version != FORMAT:
             raise ScenarioError(f"It has format {version}, and this ev-gym reads format {FORMAT}. Upgrade ev-gym.")
         if "steps" in values and "minutes" not in values:
             values["minutes"] = None
@@ -116,11 +154,12 @@ def load_recipe(name_or_path: str | Path = "default") -> Recipe:
     except (tomllib.TOMLDecodeError, ScenarioError) as error:
         raise ScenarioError(f"{path}: {error}") from None
     if isinstance(recipe.scenario, str):
-        return dataclasses.replace(recipe, scenario=_located(recipe.scenario, path))
-    return dataclasses.replace(recipe, scenario=tuple(_located(each, path) for each in recipe.scenario))
+        return dataclasses.replace(recipe, scenario=_scenario_path(recipe.scenario, path))
+    return dataclasses.replace(recipe, scenario=tuple(_scenario_path(each, path) for each in recipe.scenario))
 
 
-def _located(name: str, recipe_path: Path) -> str:
+def _scenario_path(name: str, recipe_path: Path) -> str:
+    """Return a built-in scenario's name as it is, and any other as a path resolved from the recipe's folder."""
     if name in BUILTIN:
         return name
     scenario = Path(portable_name(name, recipe_path.parent))

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -8,9 +10,12 @@ from stable_baselines3 import A2C, DQN, PPO
 import baselines
 import training
 from ev_gym import ScenarioError
-from tests.worlds import assert_same, drive, random_world
+from tests.ev_gym.world.test_prices import PRICED
+from tests.worlds import assert_same, drive, random_world, started
+from training.agents.actions import count_road_actions, join_actions, split_actions
 from training.agents.agent import NETWORKS, as_tensors, load_agent, network_factory, save_agent, write_tensors
 from training.learning.policies import ChoicePolicy
+from training.loading import SHIPPED
 
 
 @pytest.mark.parametrize("name", NETWORKS)
@@ -27,6 +32,35 @@ def test_an_agent_loads_whole_and_drives_networks_of_any_size(name, tmp_path):
         assert scores.isfinite().all()
         assert torch.equal(scores, network(obs)[0])
         assert obs["action_mask"].gather(1, scores.argmax(dim=1, keepdim=True)).all()
+
+
+@pytest.mark.parametrize("name", [*SHIPPED, "own.zip"])
+def test_loading_a_policy_wakes_no_gpu(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    PPO("MultiInputPolicy", gym.make("EVGym/Town-v0", observation="compact"), device="cpu").save("own.zip")
+    wake = mock.Mock(side_effect=AssertionError("a GPU was initialised"))
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    for function in ("_lazy_init", "get_rng_state", "set_rng_state"):
+        monkeypatch.setattr(torch.cuda, function, wake)
+    training.policy_factory(name)
+    wake.assert_not_called()
+
+
+def test_loading_an_agent_leaves_torchs_random_numbers_as_they_were():
+    before = torch.get_rng_state()
+    load_agent(SHIPPED["navigator"])
+    assert torch.equal(torch.get_rng_state(), before)
+
+
+def test_the_networks_order_the_actions_as_the_environment_does():
+    env, obs = started(PRICED, "A", "D", 3, 900, observation="raw")
+    obs, numbers = as_tensors({key: value[None] for key, value in obs.items()}), torch.arange(len(env.actions))[None]
+    roads, at_station = split_actions(numbers, count_road_actions(obs))
+    levels, wait = at_station[:, :-1], at_station[:, -1:]
+    kinds = [{env.actions[number].kind for number in part[0].tolist()} for part in (roads, levels, wait)]
+    assert kinds == [{"drive"}, {"charge"}, {"wait"}]
+    assert torch.equal(join_actions(roads, levels, wait), numbers)
 
 
 def test_the_graph_network_reads_the_matrix_and_the_battery_but_no_shortest_path_feature():

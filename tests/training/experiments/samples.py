@@ -78,6 +78,6 @@ def write_agent(path, seed=0):
 
     from training.agents.agent import NETWORKS, save_agent
 
-    with torch.random.fork_rng():
+    with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         save_agent(NETWORKS["scorer"](16), path)

@@ -79,17 +79,19 @@ def test_trained_agents_join_the_comparison_and_are_the_same_in_a_worker(results
 
 def test_an_interrupted_training_run_carries_on_from_its_checkpoint(cli, results, monkeypatch):
     pytest.importorskip("sb3_contrib")
-    from training.learning import folder, run
+    from training.learning import folder
+
+    save = folder.save_checkpoint
 
     def save_and_stop(*checkpoint):
-        folder.save_checkpoint(*checkpoint)
+        save(*checkpoint)
         raise KeyboardInterrupt
 
     write_city()
     Path("tiny.toml").write_text(TINY_RECIPE.replace("validations = 1", "validations = 4"))
     line = "sweep city --policies greedy --recipes tiny.toml --seeds 0 --episodes 5 --steps 3000"
     with monkeypatch.context() as patch:
-        patch.setattr(run, "save_checkpoint", save_and_stop)
+        patch.setattr(folder, "save_checkpoint", save_and_stop)
         assert cli(line)[0] == 130
     (place,) = Path("runs/sweep/runs").iterdir()
     stopped = folder.read_progress(place)

@@ -14,13 +14,13 @@ from training.agents.agent import read_tensors
 from training.cli import main
 from training.learning.folder import recipe_in
 from training.learning.recipe import Recipe, load_recipe
-from training.learning.replies import _LAMBDA, _later_h
+from training.learning.replies import _LAMBDA, _later_regret_h
 from training.learning.run import train
 from training.loading import SHIPPED
 
 
 def test_a_turn_is_blamed_only_for_what_its_own_ev_loses_later():
-    later_h = _later_h(np.array([0, 1, 0, 1, 0]), np.array([9.0, 9, 1, 5, 2]), np.array([9.0, 9, 3, 0, 0]))
+    later_h = _later_regret_h(np.array([0, 1, 0, 1, 0]), np.array([9.0, 9, 1, 5, 2]), np.array([9.0, 9, 3, 0, 0]))
     assert later_h.tolist() == pytest.approx([1 + _LAMBDA * 2 + (1 - _LAMBDA) * 3, 5, 2, 0, 0])
 
 

@@ -23,7 +23,20 @@ _PLUGGING_IN_H = 0.02  # or two stops running would tie with one
 
 
 class Navigator(nn.Module):
-    """A batch may mix maps, padded or not."""
+    """A network that learns what roads and queues cost, and scores each action by its cheapest plan.
+
+    A batch may mix maps, padded or not. To try another part, assign it in a subclass's `__init__(self, width)`.
+
+    Args:
+        width: The size of the hidden layers.
+
+    Attributes:
+        observation: The observation to make its environment with.
+        reads: The keys of the observation that it must have. It also uses prices and the like where they are given.
+        roads: The `RoadEncoder`, which gives each link's cost.
+        waits: The `WaitEncoder`, which gives each queue's cost.
+        head: The `Head`, which turns the actions' costs into scores and a value.
+    """
 
     observation = "raw"
     reads = READS
@@ -33,7 +46,17 @@ class Navigator(nn.Module):
         self.roads, self.waits, self.head = RoadEncoder(width), WaitEncoder(width), Head(width)
 
     def forward(self, obs: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
-        """Scores (batch, actions) and values (batch,)."""
+        """Score the actions of a batch of raw observations.
+
+        Args:
+            obs: The observations, with the batch as each tensor's first dimension.
+
+        Returns:
+            The actions' scores, (batch, actions), and the states' values, (batch,).
+
+        Raises:
+            ScenarioError: If `obs` holds values that no environment gives.
+        """
         links, stations, ev = read(obs)
         link_cost = self.roads(links, ev)
         legs = road_messages(links, stations, ev, link_cost)
@@ -41,19 +64,48 @@ class Navigator(nn.Module):
         return self.head(charge_messages(links, stations, ev, link_cost, wait_cost, legs, risk), ev, legs)
 
     def stops(self, stations: Stations, ev: EV, away_h: Tensor) -> tuple[Tensor, Risk | None]:
-        """The cost of each station's queue, and its risk of an outage."""
+        """Estimate the cost of each station's queue, and its risk of an outage.
+
+        Args:
+            stations: The batch's stations.
+            ev: Its EVs.
+            away_h: (batch, stations), the hours of the drive to each station.
+
+        Returns:
+            The queues' costs, (batch, stations), and None for the risks, since this class ignores outages.
+        """
         return self.waits(stations, ev, away_h), None
 
 
 class WaryNavigator(Navigator):
-    """Also learns how likely each station is to be out of order, and so what a second choice is worth."""
+    """A navigator that also learns how likely each station is to be out of order, and plans for a second choice.
+
+    Args:
+        width: The size of the hidden layers.
+
+    Attributes:
+        risks: The `RiskEncoder`.
+    """
 
     def __init__(self, width: int = 64) -> None:
         super().__init__(width)
         self.risks = RiskEncoder(width)
 
     def stops(self, stations: Stations, ev: EV, away_h: Tensor) -> tuple[Tensor, Risk]:
-        queues = stations._replace(window_h=stations.window_h * (stations.window_h < _LONGEST_QUEUE_H))
-        fresh = stations.seen["seen"] * (-(stations.seen["ago_h"] + away_h) / _SIGHT_H).exp()
-        wait_h = self.waits(queues, ev, away_h).lerp(queues.window_h[..., -1], fresh)
+        """Estimate the cost of each station's queue, and its risk of an outage.
+
+        Waits that are long enough to be outages are left out of the queue's cost. Where the EV has just seen a
+        station, the newest wait outweighs the learned guess.
+
+        Args:
+            stations: The batch's stations.
+            ev: Its EVs.
+            away_h: (batch, stations), the hours of the drive to each station.
+
+        Returns:
+            The queues' costs, (batch, stations), and the risks.
+        """
+        queues = stations._replace(window_h=stations.window_h.where(stations.window_h < _LONGEST_QUEUE_H, 0))
+        freshness = stations.seen["seen"] * (-(stations.seen["ago_h"] + away_h) / _SIGHT_H).exp()
+        wait_h = self.waits(queues, ev, away_h).lerp(queues.window_h[..., -1], freshness)
         return wait_h + _PLUGGING_IN_H, self.risks(stations, ev, away_h)

@@ -1,8 +1,13 @@
 """Messages over stations and charge: what the rest of the trip costs, from each station at each level.
 
-They pass on a small graph. Its nodes are *departures*: a place and a battery. There is one after each road that the EV
-may take, and one for each station and level. An edge is a leg that the battery lasts for. It either arrives, or it
-queues and charges to some level, which is the next departure. After n rounds, the costs cover every plan of n legs.
+They pass on a small graph. Its nodes are *departures*: a node of the map and a battery. There is one after each road
+that the EV may take, and one for each station and level. An edge is a leg that the battery lasts for. It either
+arrives, or it queues and charges to some level, which is the next departure. The *cost to go* solves
+
+    to_go[departure] = min over its edges of (cost + to_go[then]),    to_go[arrival] = 0
+
+by Bellman-Ford: after n rounds, the costs cover every plan of n legs. Departures are numbered through the whole batch,
+and `arrival` is the number after the last.
 """
 
 from typing import NamedTuple
@@ -12,10 +17,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from training.agents.navigator.passing import settle
+from training.agents.actions import join_actions
+from training.agents.navigator.passing import relax_edges
 from training.agents.navigator.reading import EV, Links, Stations
 from training.agents.navigator.road_messages import DESTINATION, FAR, FIRST_EXIT, FIRST_STATION, Legs, as_array
-from training.agents.navigator.second_choice import STEPS, Risk, diversions, step_of, surcharges
+from training.agents.navigator.second_choice import STEPS, Risk, battery_step, diversions, surcharges
 
 _ROUNDING = 1e-6  # of the battery: the observation is float32, and the mask has the last word
 _RIVALRY = 0.15  # a plan that costs this share more than the best gets 1/e of its gradient
@@ -26,56 +32,76 @@ _WITH_STOPS = 1.25  # a trip's hours over its drive's, to guess which price the 
 
 
 class Departures(NamedTuple):
-    """(batch, exits + stations x levels). Elsewhere they are numbered through the whole batch."""
+    """The nodes of the graph. Each field is (batch, exits + stations x levels)."""
 
-    exists: Tensor
-    battery: Tensor
-    start: Tensor  # of its legs
+    exists: Tensor  # False for a masked road, and for padding
+    battery: Tensor  # the charge that the EV sets out with
+    start: Tensor  # its index among the starts of `Legs`
 
 
 class Drives(NamedTuple):
-    """Each leg that a departure's battery lasts for."""
+    """The legs that each departure's battery lasts for. Each field is (drives,)."""
 
     sample: Tensor
-    source: Tensor  # the departure
-    target: Tensor
+    source: Tensor  # the departure's number
+    target: Tensor  # an index among the targets of `Legs`
     cost: Tensor
     left: Tensor  # the battery at its end
 
 
 class Edges(NamedTuple):
-    source: Tensor  # a departure
-    then: Tensor  # the next departure, or `arrival`, the number after the last
+    """The edges of the graph: a drive, and any stop at its end. Each field is (edges,)."""
+
+    source: Tensor  # the departure's number
+    then: Tensor  # the next departure's, or `arrival`
     cost: Tensor
-    place: Tensor  # of its stop among the `surcharges`, or one past their last
+    surcharge_index: Tensor  # of its stop in the flattened `surcharges`; one past their last if it arrives
 
 
-def _from_empty(curves: Tensor, station: Tensor, battery: Tensor) -> Tensor:
-    """The cost of charging from empty to each `battery`. `station` counts through the whole batch."""
-    points = curves.shape[2]
-    place = battery.clamp(0, 1) * (points - 1)
-    below = place.long().clamp(max=points - 2)
-    return torch.lerp(curves.take(station * points + below), curves.take(station * points + below + 1), place - below)
+class Stops(NamedTuple):
+    """The stops that an EV could make: one for each station and level."""
+
+    curves: Tensor  # (batch, stations, points) the cost of charging from empty to 0%, 5% and so on, money included
+    levels: Tensor  # (batch, levels)
+    cost: Tensor  # (batch, stations, levels) of the queue, the fee and charging from empty
+    departure: Tensor  # (batch, stations, levels) the number of the departure that follows
+
+
+def _cost_from_empty(curves: Tensor, battery: Tensor, station: Tensor | None = None) -> Tensor:
+    """Return the cost of charging from empty to `battery`, by linear interpolation in the stations' `curves`.
+
+    Args:
+        curves: (batch, stations, points).
+        battery: (batch, 1, n) charges to look up at every station, for a result of (batch, stations, n).
+        station: If given, the one station for each `battery`, of any shape, numbered through the whole batch.
+    """
+    batch, stations, points = curves.shape
+    if station is None:
+        station = torch.arange(batch * stations, device=curves.device).view(batch, stations, 1)
+    point = battery.clamp(0, 1) * (points - 1)
+    below = point.long().clamp(max=points - 2)
+    return torch.lerp(curves.take(station * points + below), curves.take(station * points + below + 1), point - below)
 
 
 def _departures(links: Links, stations: Stations, ev: EV) -> Departures:
+    """Return each sample's departures: one after each of the EV's exits, and then one for each station and level."""
     count, degree, levels = stations.node.shape[1], ev.exits.shape[1], ev.levels.shape[1]
-    charged = stations.exists[:, :, None] & (ev.levels[:, None] > 0)
+    is_stop = stations.exists[:, :, None] & (ev.levels[:, None] > 0)
+    after_exit = (ev.battery[:, None] - links.energy[ev.exits]).clamp(max=1)
     start = torch.cat([torch.arange(degree), degree + torch.arange(count).repeat_interleave(levels)]) + FIRST_EXIT
     return Departures(
-        exists=torch.cat([ev.allowed[:, :degree], charged.flatten(1)], dim=1),
-        battery=torch.cat(
-            [(ev.battery[:, None] - links.energy[ev.exits]).clamp(max=1), ev.levels.repeat(1, count)], dim=1
-        ),
-        start=start.to(ev.exits).expand(len(charged), -1),
+        exists=torch.cat([ev.may_drive, is_stop.flatten(1)], dim=1),
+        battery=torch.cat([after_exit, ev.levels.repeat(1, count)], dim=1),
+        start=start.to(ev.exits).expand(len(is_stop), -1),
     )
 
 
 def _drives(departures: Departures, legs: Legs) -> Drives:
-    sample, own = departures.exists.nonzero(as_tuple=True)
-    number, start = sample * departures.exists.shape[1] + own, departures.start[sample, own]
+    """List the legs that each departure's battery lasts for, but not one that repeats the channel before it."""
+    sample, column = departures.exists.nonzero(as_tuple=True)
+    number, start = sample * departures.exists.shape[1] + column, departures.start[sample, column]
     energy = legs.energy[sample, start]  # (departures, targets, channels)
-    battery = departures.battery[sample, own, None, None]
+    battery = departures.battery[sample, column, None, None]
     left = (battery - energy).minimum(1 - legs.fall[sample, start])
     lasts = battery - legs.need[sample, start] >= -_ROUNDING
     is_new = energy.diff(dim=2, prepend=energy[..., :1] - 1) != 0  # channels often find the same leg
@@ -84,28 +110,27 @@ def _drives(departures: Departures, legs: Legs) -> Drives:
     return Drives(sample[at], number[at], target, cost, left[at, target, channel])
 
 
-def _edges(drives: Drives, numbers: Tensor, arrival: int, levels: Tensor, curves: Tensor, stop_cost: Tensor) -> Edges:
-    """One for each drive to the destination, and one for each level that a drive to a station can charge to.
-
-    `numbers` and `stop_cost` are (batch, stations, levels): each one's departure, and its queue and charge from empty.
-    """
-    (arrives,) = (drives.target == DESTINATION).nonzero(as_tuple=True)
-    may_charge = (levels[drives.sample] > drives.left[:, None]) & (drives.target[:, None] != DESTINATION)
-    stops, level = may_charge.nonzero(as_tuple=True)
-    station = drives.sample * numbers.shape[1] + (drives.target - FIRST_STATION).clamp(min=0)
-    stop = station[stops] * numbers.shape[2] + level
-    by_stop = (drives.cost - _from_empty(curves, station, drives.left)).take(stops) + stop_cost.take(stop)
-    place = station * (STEPS + 1) + step_of(drives.left)
+def _edges(drives: Drives, stops: Stops, arrival: int) -> Edges:
+    """Return an edge for each drive to the destination, and for each level that a drive to a station can charge to."""
+    batch, stations, levels = stops.cost.shape
+    (arriving,) = (drives.target == DESTINATION).nonzero(as_tuple=True)
+    may_charge = (stops.levels[drives.sample] > drives.left[:, None]) & (drives.target[:, None] != DESTINATION)
+    stopping, level = may_charge.nonzero(as_tuple=True)  # both `arriving` and `stopping` index the drives
+    station = drives.sample * stations + (drives.target - FIRST_STATION).clamp(min=0)
+    stop = station[stopping] * levels + level
+    by_stop = (drives.cost - _cost_from_empty(stops.curves, drives.left, station)).take(stopping)
+    by_stop = by_stop + stops.cost.take(stop)
+    surcharge_index = (station * (STEPS + 1) + battery_step(drives.left)).take(stopping)
     return Edges(
-        source=drives.source[torch.cat([arrives, stops])],
-        then=torch.cat([torch.full_like(arrives, arrival), numbers.take(stop)]),
-        cost=torch.cat([drives.cost.take(arrives), by_stop]),
-        place=torch.cat([torch.full_like(arrives, numbers[..., 0].numel() * (STEPS + 1)), place.take(stops)]),
+        source=drives.source[torch.cat([arriving, stopping])],
+        then=torch.cat([torch.full_like(arriving, arrival), stops.departure.take(stop)]),
+        cost=torch.cat([drives.cost.take(arriving), by_stop]),
+        surcharge_index=torch.cat([torch.full_like(arriving, batch * stations * (STEPS + 1)), surcharge_index]),
     )
 
 
 def _cost_to_go(edges: Edges, arrival: int, rounds: int) -> Tensor:
-    """Each departure keeps its cheapest edge, until nothing changes."""
+    """Return each departure's cost to go, (arrival + 1,), by at most `rounds` of differentiable Bellman-Ford."""
     unknown = torch.cat([edges.cost.new_full((arrival,), FAR), edges.cost.new_zeros(1)])
     to_go = unknown
     for _ in range(rounds):
@@ -115,77 +140,105 @@ def _cost_to_go(edges: Edges, arrival: int, rounds: int) -> Tensor:
     return to_go
 
 
-def _with_rivals(edges: Edges, to_go: Tensor) -> Tensor:
-    """The same values, but near-cheapest edges share the gradient, so a station that just lost is learned about too."""
+def _compiled_cost_to_go(edges: Edges, arrival: int) -> Tensor:
+    """Return each departure's cost to go, (arrival + 1,), much faster than `_cost_to_go` but with no gradient."""
+    to_go = np.append(np.full(arrival, FAR, np.float32), np.float32(0))
+    relax_edges(as_array(edges.source), as_array(edges.then), as_array(edges.cost), to_go)
+    return torch.from_numpy(to_go).to(edges.cost.device)
+
+
+def _with_soft_gradient(edges: Edges, to_go: Tensor) -> Tensor:
+    """Return the values of `to_go` with the gradient of a soft minimum, so that a station that just lost is learned.
+
+    A departure's gradient is split among its edges in proportion to `exp(-(offer / least offer - 1) / _RIVALRY)`, where
+    an edge's offer is `cost + to_go[then]`.
+    """
     offers, least = edges.cost + to_go.take(edges.then), to_go.detach()
     weights = (-(offers.detach() / least[edges.source].clamp(min=1e-9) - 1).clamp(min=0) / _RIVALRY).exp()
     shares = weights / torch.zeros_like(least).index_add(0, edges.source, weights)[edges.source]
     return least.index_add(0, edges.source, shares * (offers - offers.detach()))  # adds zeros, with a gradient
 
 
-def _at_risk(edges: Edges, surcharge: Tensor) -> Edges:
-    return edges._replace(cost=edges.cost + pad(surcharge.flatten(), (0, 1)).take(edges.place))
+def _cost_of_stopping(stops: Stops, to_go: Tensor, battery: Tensor) -> Tensor:
+    """Return the cost of each stop and of the trip after it, for an EV that arrives with each `battery`.
+
+    `battery` is (batch, n), and the result (batch, stations, n, levels). It is FAR for a level below the battery.
+    """
+    from_empty = stops.cost + to_go.take(stops.departure)
+    costs = from_empty[:, :, None] - _cost_from_empty(stops.curves, battery[:, None])[..., None]
+    return costs.where(stops.levels[:, None, None] > battery[:, None, :, None] - _ROUNDING, FAR)
 
 
-def _settled(edges: Edges, arrival: int) -> Tensor:
-    """`_cost_to_go`, much sooner and with no gradient."""
-    to_go = np.append(np.full(arrival, FAR, np.float32), np.float32(0))
-    settle(as_array(edges.source), as_array(edges.then), as_array(edges.cost), to_go)
-    return torch.from_numpy(to_go).to(edges.cost.device)
+def _surcharged(edges: Edges, surcharge: Tensor) -> Edges:
+    """Return `edges` with each stop's `surcharge`, (batch, stations, STEPS + 1), added to its cost."""
+    return edges._replace(cost=edges.cost + pad(surcharge.flatten(), (0, 1)).take(edges.surcharge_index))
 
 
-def _near_the_best(edges: Edges, arrival: int) -> Tensor:
-    to_go = _settled(edges, arrival)
-    return (edges.cost + to_go.take(edges.then) <= to_go.take(edges.source) + _NEAR_H).nonzero()[:, 0]
+def _with_outage_risk(edges: Edges, arrival: int, stops: Stops, stations: Stations, legs: Legs, risk: Risk) -> Edges:
+    """Add the expected cost of an outage to each edge's stop, and keep only the edges within `_NEAR_H` of the best.
+
+    The costs to go and the diversions depend on each other, so they are found in turn, with no gradient.
+    """
+    batteries = torch.linspace(0, 1, STEPS + 1, device=edges.cost.device).expand(len(stops.cost), -1)
+    diversion = edges.cost.new_full((*stations.node.shape, STEPS + 1), FAR)
+    with torch.no_grad():
+        for _ in range(_DEEPENINGS):
+            to_go = _compiled_cost_to_go(_surcharged(edges, surcharges(risk, diversion)), arrival)
+            stopping = _cost_of_stopping(stops, to_go, batteries).amin(dim=3)
+            diversion = diversions(stations, legs, risk, stopping, diversion)
+        risky = _surcharged(edges, surcharges(risk, diversion))
+        to_go = _compiled_cost_to_go(risky, arrival)
+        near = (risky.cost + to_go.take(edges.then) <= to_go.take(edges.source) + _NEAR_H).nonzero()[:, 0]
+    return _surcharged(Edges(*(column.take(near) for column in edges)), surcharges(risk, diversion))
 
 
 def _prices_on_arrival(stations: Stations, away_h: Tensor) -> Tensor:
-    prices, away_h = stations.prices, _WITH_STOPS * away_h
-    later = prices["next_price_h"].where(away_h < prices["then_in_h"], prices["then_price_h"])
-    return prices["price_h"].where(away_h <= prices["next_in_h"], later)
+    """Guess the price that the EV will meet at each station, from the drive `away_h`. Both are (batch, stations)."""
+    prices, arrival_h = stations.prices, _WITH_STOPS * away_h
+    later = prices["next_price_h"].where(arrival_h < prices["then_in_h"], prices["then_price_h"])
+    return prices["price_h"].where(arrival_h <= prices["next_in_h"], later)
 
 
 def charge_messages(
     links: Links, stations: Stations, ev: EV, link_cost: Tensor, wait_cost: Tensor, legs: Legs, risk: Risk | None = None
 ) -> Tensor:
-    """(batch, actions): the cost of each action and of the best way on after it. Money counts at its worth in hours."""
-    (batch, count), price = stations.node.shape, _prices_on_arrival(stations, legs.stations_h)
-    curves = stations.charge_h + price[..., None] * torch.linspace(
-        0, 1, stations.charge_h.shape[2], device=price.device
-    )
-    station = torch.arange(batch * count, device=curves.device).view(batch, count, 1)
-    stop_cost = (wait_cost + stations.prices["fee_h"])[:, :, None] + _from_empty(curves, station, ev.levels[:, None])
+    """Return the cost of each action plus that of the cheapest way to finish the trip after it.
+
+    Waiting for a price costs the time until one of the next two prices, plus the best charge here at that price.
+
+    Args:
+        links: The batch's links, from `read`.
+        stations: Its stations.
+        ev: Its EVs.
+        link_cost: (links,), each link's cost.
+        wait_cost: (batch, stations), each queue's cost.
+        legs: The cheapest drives, from `road_messages`.
+        risk: Each station's risk of an outage, or None to ignore outages.
+
+    Returns:
+        (batch, actions) costs in hours, at most FAR. Money counts at its worth in hours. The mask is not applied.
+    """
+    batch, count, points = stations.charge_h.shape
+    price = _prices_on_arrival(stations, legs.stations_h)
+    curves = stations.charge_h + price[..., None] * torch.linspace(0, 1, points, device=price.device)
+    stop_cost = (wait_cost + stations.prices["fee_h"])[:, :, None] + _cost_from_empty(curves, ev.levels[:, None])
     departures = _departures(links, stations, ev)
     degree, arrival = ev.exits.shape[1], departures.exists.numel()
-    numbers = torch.arange(arrival, device=curves.device).view(batch, -1)[:, degree:].reshape_as(stop_cost)
-    edges = _edges(_drives(departures, legs), numbers, arrival, ev.levels, curves, stop_cost)
-
-    def stopping(to_go: Tensor, battery: Tensor) -> Tensor:
-        """(batch, stations, batteries, levels): the cost to go of a stop that begins with each (batch, batteries)."""
-        costs = (stop_cost + to_go.take(numbers))[:, :, None] - _from_empty(curves, station, battery[:, None])[
-            ..., None
-        ]
-        return costs.where(ev.levels[:, None, None] > battery[:, None, :, None] - _ROUNDING, FAR)
-
+    numbers = torch.arange(arrival, device=curves.device).view(batch, -1)
+    stops = Stops(curves, ev.levels, stop_cost, departure=numbers[:, degree:].reshape_as(stop_cost))
+    edges = _edges(_drives(departures, legs), stops, arrival)
     if risk is not None:
-        grid = torch.linspace(0, 1, STEPS + 1, device=curves.device).expand(batch, -1)
-        added = curves.new_full((batch, count, STEPS + 1), FAR)
-        with torch.no_grad():
-            for _ in range(_DEEPENINGS):
-                to_go = _settled(_at_risk(edges, surcharges(risk, added)), arrival)
-                added = diversions(stations, legs, risk, stopping(to_go, grid).amin(dim=3), added)
-            near = _near_the_best(_at_risk(edges, surcharges(risk, added)), arrival)
-        edges = _at_risk(Edges(*(column.take(near) for column in edges)), surcharges(risk, added))
-    to_go = _with_rivals(edges, _cost_to_go(edges, arrival, rounds=count + 2))
+        edges = _with_outage_risk(edges, arrival, stops, stations, legs, risk)
+    to_go = _with_soft_gradient(edges, _cost_to_go(edges, arrival, rounds=count + 2))
 
     driving = link_cost[ev.exits] + to_go[:arrival].view(batch, -1)[:, :degree]
-    charging = stopping(to_go, ev.battery[:, None])[:, :, 0]
+    charging = _cost_of_stopping(stops, to_go, ev.battery[:, None])[:, :, 0]  # (batch, stations, levels)
     if risk is not None:
         charging = charging + (risk.chance * risk.repair)[..., None] - _STAYING_H  # a queue cannot be left
     charging = charging.where((stations.exists & (stations.node == ev.node[:, None]))[:, :, None], FAR)
-    later = torch.stack([stations.prices[f"{when}_price_h"] - price for when in ("next", "then")])
-    after_h = torch.stack([stations.prices[f"{when}_in_h"] for when in ("next", "then")])
-    change = after_h[..., None] + later[..., None] * (ev.levels - ev.battery[:, None])[:, None]
-    waiting = (charging + change).amin(dim=(0, 2, 3))
-    costs = torch.cat([driving, charging.amin(dim=1), waiting[:, None]], dim=1)
-    return costs[:, : ev.allowed.shape[1]].clamp(max=FAR)
+    price_rise = torch.stack([stations.prices["next_price_h"], stations.prices["then_price_h"]]) - price
+    until_h = torch.stack([stations.prices["next_in_h"], stations.prices["then_in_h"]])  # (2, batch, stations)
+    extra_h = until_h[..., None] + price_rise[..., None] * (ev.levels - ev.battery[:, None])[:, None]
+    waiting = (charging + extra_h).amin(dim=(0, 2, 3))
+    costs = join_actions(driving, charging.amin(dim=1), waiting[:, None])
+    return costs[:, : ev.allowed.shape[1]].clamp(max=FAR)  # without the wait, where there is no such action

@@ -1,4 +1,4 @@
-"""From a batch of raw observations to its links, stations and EVs, without the padding. Nothing here is learned."""
+"""Unpack a batch of raw observations into its links, stations and EVs, without padding. Nothing is learned here."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from torch.nn.functional import pad
 from baselines.observations import not_as_given
 from baselines.policy import BATTERY, TIME_OF_DAY
 from ev_gym.interface.driver import LARGEST, LINK_FEATURES, NODE_FEATURES, ON_SITE_FEATURES, PRICE_FEATURES
+from training.agents.actions import count_road_actions, split_actions
 
 READS = (
     *("action_mask", "vehicle", "position", "destination", "matrix", "sensed"),
@@ -18,61 +19,114 @@ READS = (
 
 
 class Links(NamedTuple):
-    """The links of all the batch's maps, end to end, and what each map says of its nodes."""
+    """The links of all the batch's maps, in one list.
 
-    sample: Tensor  # (links,) which observation it is from
-    tail: Tensor  # (links,) a node of that observation
+    They are sorted by sample and then by tail, and a node's links are in the order of its road actions.
+
+    Attributes:
+        sample: (links,), the observation that each link is from.
+        tail: (links,), the node of that observation that the link leaves.
+        head: (links,), the node that it enters.
+        free_h: (links,), its free-flow time.
+        energy: (links,), its energy, as a share of the battery.
+        window_h: (links, WINDOW), its row of the matrix.
+        through: (batch, nodes), False for a zone.
+    """
+
+    sample: Tensor
+    tail: Tensor
     head: Tensor
     free_h: Tensor
-    energy: Tensor  # as a share of the battery
-    window_h: Tensor  # (links, WINDOW) its row of the matrix
-    through: Tensor  # (batch, nodes) False for a zone
+    energy: Tensor
+    window_h: Tensor
+    through: Tensor
 
 
 class Stations(NamedTuple):
-    """(batch, stations, ...), as many as any of the batch's maps has."""
+    """The stations of each observation, padded to as many as any of the batch's maps has.
+
+    Attributes:
+        exists: (batch, stations), False for padding.
+        node: (batch, stations), the station's node.
+        per_plug: (batch, stations), 1 / plugs.
+        window_h: (batch, stations, WINDOW), its row of the matrix, or the wait that the EV saw there.
+        sensed: (batch, stations, WINDOW), 1 where that row had a report.
+        charge_h: (batch, stations, 21), the time to charge from empty to 0%, 5% and so on.
+        prices: A (batch, stations) tensor for each of PRICE_FEATURES. Zeros where money does not count.
+        seen: A (batch, stations) tensor for each of ON_SITE_FEATURES. Zeros where the EV has seen nothing.
+    """
 
     exists: Tensor
     node: Tensor
     per_plug: Tensor
-    window_h: Tensor  # its row of the matrix, or the wait that the EV saw there
+    window_h: Tensor
     sensed: Tensor
-    charge_h: Tensor  # from empty to 0%, 5% and so on
-    prices: dict[str, Tensor]  # by PRICE_FEATURES; zeros where money does not count
-    seen: dict[str, Tensor]  # by ON_SITE_FEATURES; zeros where nothing is
+    charge_h: Tensor
+    prices: dict[str, Tensor]
+    seen: dict[str, Tensor]
 
 
 class EV(NamedTuple):
-    """(batch, ...)"""
+    """The EV of each observation, and its actions. Charges are shares of the battery.
+
+    Attributes:
+        node: (batch,), where it is.
+        destination: (batch,), the node that it must reach.
+        battery: (batch,), its charge.
+        time_of_day: (batch,), from 0 to 1.
+        levels: (batch, levels), the charges that it can charge to, and 0 for padding.
+        allowed: (batch, actions), the action mask.
+        exits: (batch, degree), the link that each road action takes, or any link if there is no such road.
+        arrive: (batch,), the charge that it must arrive with.
+    """
 
     node: Tensor
     destination: Tensor
     battery: Tensor
     time_of_day: Tensor
-    levels: Tensor  # 0 for padding
-    allowed: Tensor  # the mask
-    exits: Tensor  # the link that each driving action takes; any link where there is none
-    arrive: Tensor  # the battery that it must arrive with
+    levels: Tensor
+    allowed: Tensor
+    exits: Tensor
+    arrive: Tensor
+
+    @property
+    def may_drive(self) -> Tensor:
+        """Whether each of the `exits` is allowed, (batch, degree)."""
+        return split_actions(self.allowed, self.exits.shape[1])[0]
+
+    @property
+    def may_stop(self) -> Tensor:
+        """Whether the EV may charge, or wait for a price, where it is, (batch,)."""
+        return split_actions(self.allowed, self.exits.shape[1])[1].any(dim=1)
 
 
 def _index(share: Tensor, count: int) -> Tensor:
+    """Return the integer indices that the observation gives as `index / count`."""
     return (share * count).round().long()
 
 
-def _check(key: str, values: Tensor, below: float) -> None:
-    """The compiled messages would run out of bounds, or round a loop for ever."""
+def _check_range(key: str, values: Tensor, below: float) -> None:
+    """Raise a ScenarioError that names `key`, unless all the `values` are at least 0 and less than `below`.
+
+    On other values, the compiled searches would run out of bounds, or round a loop for ever.
+    """
     low, high = values.aminmax()
     if not (low >= 0 and high < below):
         raise not_as_given(key)
 
 
-def _stations(obs: Mapping[str, Tensor], node: Mapping[str, Tensor]) -> Stations:
-    matrix, count = obs["matrix"], max(int((node["per_plug"] > 0).sum(dim=1).max()), 1)
-    samples, sites = torch.arange(len(matrix), device=matrix.device)[:, None], node["station_row"].topk(count).indices
+def _read_stations(obs: Mapping[str, Tensor], node: Mapping[str, Tensor]) -> Stations:
+    """Gather each sample's stations from `obs`. `node` has the columns of `obs["nodes"]`, each (batch, nodes)."""
+    matrix = obs["matrix"]
+    samples = torch.arange(len(matrix), device=matrix.device)[:, None]
+    most_stations = max(int((node["per_plug"] > 0).sum(dim=1).max()), 1)
+    sites = node["station_row"].topk(most_stations).indices  # (batch, stations) nodes; other nodes' rows are 0
     per_plug, row = node["per_plug"][samples, sites], _index(node["station_row"][samples, sites], matrix.shape[1])
-    number = (row - row.where(per_plug > 0, matrix.shape[1]).amin(dim=1, keepdim=True)).clamp(min=0)
+    first_row = row.where(per_plug > 0, matrix.shape[1]).amin(dim=1, keepdim=True)
+    number = (row - first_row).clamp(min=0)  # in the scenario's list of stations
 
     def table(key: str, columns: tuple[str, ...]) -> dict[str, Tensor]:
+        """Return the columns of a key that has a row for each station, or zeros if `obs` lacks it."""
         values = obs[key][samples, number] if key in obs else matrix.new_zeros(*row.shape, len(columns))
         return dict(zip(columns, values.unbind(dim=2), strict=True))
 
@@ -91,14 +145,25 @@ def _stations(obs: Mapping[str, Tensor], node: Mapping[str, Tensor]) -> Stations
 
 
 def read(obs: Mapping[str, Tensor]) -> tuple[Links, Stations, EV]:
-    matrix, allowed = obs["matrix"], obs["action_mask"] > 0
+    """Unpack a batch of raw observations.
+
+    Args:
+        obs: The observations, with the batch as each tensor's first dimension.
+
+    Returns:
+        The batch's links, stations and EVs.
+
+    Raises:
+        ScenarioError: If `obs` holds values that no environment gives, as it may behind a normalising wrapper.
+    """
+    matrix = obs["matrix"]
     node = dict(zip(NODE_FEATURES, obs["nodes"].unbind(dim=2), strict=True))
     (batch, nodes), rows = node["through"].shape, matrix.shape[1]
 
-    ends = [obs["links"][..., LINK_FEATURES.index(end)] for end in ("tail", "head")]
-    sample, own = (ends[0] != ends[1]).nonzero(as_tuple=True)  # padding leads from node 0 to itself, and no road does
-    link = dict(zip(LINK_FEATURES, obs["links"][sample, own].unbind(dim=1), strict=True))
-    _check("links", link["row"], 1)
+    tail, head = obs["links"][..., LINK_FEATURES.index("tail")], obs["links"][..., LINK_FEATURES.index("head")]
+    sample, number = (tail != head).nonzero(as_tuple=True)  # padding leads from node 0 to itself, and no road does
+    link = dict(zip(LINK_FEATURES, obs["links"][sample, number].unbind(dim=1), strict=True))
+    _check_range("links", link["row"], 1)
     links = Links(
         sample=sample,
         tail=_index(link["tail"], nodes),
@@ -109,23 +174,23 @@ def read(obs: Mapping[str, Tensor]) -> tuple[Links, Stations, EV]:
         through=node["through"] > 0,
     )
 
-    _check("links", torch.stack([links.tail, links.head]), nodes)
-    _check("links", links.energy.abs(), torch.inf)
+    _check_range("links", torch.stack([links.tail, links.head]), nodes)
+    _check_range("links", links.energy.abs(), torch.inf)
 
-    stations, samples = _stations(obs, node), torch.arange(batch, device=matrix.device)[:, None]
-    has_wait = "has_wait" in obs and bool(obs["has_wait"].any())
-    here, degree = obs["position"].long().flatten(), allowed.shape[1] - obs["levels"].shape[1] - has_wait
-    first = torch.searchsorted(sample * nodes + links.tail, samples[:, 0] * nodes + here)  # links are sorted by tail
+    stations = _read_stations(obs, node)
+    here = obs["position"].long().flatten()
+    first_exit = torch.searchsorted(sample * nodes + links.tail, torch.arange(batch, device=here.device) * nodes + here)
+    exits = first_exit[:, None] + torch.arange(count_road_actions(obs), device=here.device)
     ev = EV(
         node=here,
         destination=obs["destination"].long().flatten(),
         battery=obs["vehicle"][:, BATTERY],
         time_of_day=obs["vehicle"][:, TIME_OF_DAY],
         levels=obs["levels"],
-        allowed=allowed,
-        exits=(first[:, None] + torch.arange(degree, device=first.device)).clamp(max=len(sample) - 1),
+        allowed=obs["action_mask"] > 0,
+        exits=exits.clamp(max=len(sample) - 1),
         arrive=obs["arrive"][:, 0] if "arrive" in obs else matrix.new_zeros(batch),
     )
-    _check("position or destination", torch.stack([ev.node, ev.destination]), nodes)
-    _check("charge_times", stations.charge_h, torch.inf)
+    _check_range("position or destination", torch.stack([ev.node, ev.destination]), nodes)
+    _check_range("charge_times", stations.charge_h, torch.inf)
     return links, stations, ev

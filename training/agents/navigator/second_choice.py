@@ -14,23 +14,32 @@ from ev_gym.interface.kernels import Array, no_alloc_kernel
 from training.agents.navigator.reading import Stations
 from training.agents.navigator.road_messages import CHEAPEST, DESTINATION, FAR, FIRST_STATION, Legs, as_array
 
-STEPS = 50  # of the battery
+STEPS = 50
+"""The charge on arrival is rounded down to one of STEPS + 1 *battery steps*: 0%, 2% and so on."""
 
 
 class Risk(NamedTuple):
-    """(batch, stations)"""
+    """Each station's risk of an outage. Each field is (batch, stations).
 
-    chance: Tensor  # of an outage when the EV gets there
-    repair: Tensor  # the cost of waiting one out
+    Attributes:
+        chance: The probability that the station is out of order when the EV gets there.
+        repair: The cost of waiting for its repair.
+    """
+
+    chance: Tensor
+    repair: Tensor
 
 
-def step_of(battery: Tensor) -> Tensor:
-    """The step at or below a charge."""
+def battery_step(battery: Tensor) -> Tensor:
+    """Return the battery step, from 0 to STEPS, at or below each charge."""
     return (battery * STEPS).long().clamp(0, STEPS)
 
 
 def surcharges(risk: Risk, diversions: Tensor) -> Tensor:
-    """(batch, stations, STEPS + 1): the expected cost of the risk, given what `diversions` to a second choice add."""
+    """Return what the risk of an outage adds to a stop's expected cost: `chance * min(diversions, repair)`.
+
+    `diversions` is the extra cost of driving on to a second choice. It and the result are (batch, stations, STEPS + 1).
+    """
     return risk.chance[..., None] * torch.minimum(diversions, risk.repair[..., None])
 
 
@@ -38,29 +47,51 @@ def surcharges(risk: Risk, diversions: Tensor) -> Tensor:
 def _drive_on(
     exists: Array, cost: Array, energy: Array, need: Array, fall: Array, behind: Array, ahead: Array, best: Array
 ) -> None:
-    """One map's `best` cost to go from each station at each step, by the destination or another station."""
+    """Lower `best` to the least cost to go of leaving each station uncharged, for the destination or another station.
+
+    It works on one sample. `best`, `behind` and `ahead` are (stations, STEPS + 1), by the battery step on arrival.
+
+    Args:
+        exists: (stations,), False for padding.
+        cost: (stations, targets), as in `Legs`. So are `energy`, `need` and `fall`.
+        behind: The cost to go of a stop at a second choice that is no nearer to the destination than the first.
+        ahead: The same for one that is nearer.
+    """
     for first in range(len(exists)):
-        for target in range(FIRST_STATION + len(exists) if exists[first] else 0):
+        if not exists[first]:
+            continue
+        for target in range(FIRST_STATION + len(exists)):
             second = target - FIRST_STATION
             if need[first, target] > 1.0 or second == first or (target != DESTINATION and not exists[second]):
                 continue
-            arriving = ahead if cost[second, DESTINATION] < cost[first, DESTINATION] else behind
+            stopping = ahead if cost[second, DESTINATION] < cost[first, DESTINATION] else behind
             for step in range(int(np.ceil(need[first, target] * STEPS)), STEPS + 1):
                 left = max(int(min(step - energy[first, target] * STEPS, (1.0 - fall[first, target]) * STEPS)), 0)
-                then = 0.0 if target == DESTINATION else arriving[second, left]
-                best[first, step] = min(best[first, step], cost[first, target] + then)
+                to_go = 0.0 if target == DESTINATION else stopping[second, left]
+                best[first, step] = min(best[first, step], cost[first, target] + to_go)
 
 
 @torch.no_grad()
 def diversions(stations: Stations, legs: Legs, risk: Risk, stopping: Tensor, before: Tensor) -> Tensor:
-    """(batch, stations, STEPS + 1): what the second choice adds to `stopping`, the cost to go of a stop at each.
+    """Return how much more it costs to drive on from each station to the best second choice than to stop there.
 
-    A second choice that lies ahead has one of its own, which adds `before`. One that lies behind has not, or two
-    stations would each count on the other.
+    A second choice may be out of order too. If it lies ahead, the EV can divert again, at the cost `before`. If it lies
+    behind, the EV must wait for the repair, or two stations would each count on the other.
+
+    Args:
+        stations: The batch's stations.
+        legs: The drives between them.
+        risk: Their risks of an outage.
+        stopping: (batch, stations, STEPS + 1), the cost to go of a stop at each, by the battery step on arrival.
+        before: The result of the previous call, or FAR everywhere for the first.
+
+    Returns:
+        The extra cost, (batch, stations, STEPS + 1), which is never negative and has no gradient.
     """
     drives = [part[:, -stopping.shape[1] :, :, CHEAPEST] for part in (legs.cost, legs.energy, legs.need, legs.fall)]
-    arrivals = [stopping + surcharges(risk, added) for added in (torch.full_like(before, FAR), before)]
+    behind = stopping + surcharges(risk, torch.full_like(before, FAR))
+    ahead = stopping + surcharges(risk, before)
     best = np.full(stopping.shape, FAR, np.float32)
-    for own in zip(*map(as_array, (stations.exists, *drives, *arrivals)), best, strict=True):
-        _drive_on(*own)
+    for one_sample in zip(*map(as_array, (stations.exists, *drives, behind, ahead)), best, strict=True):
+        _drive_on(*one_sample)
     return (torch.from_numpy(best).to(stopping.device) - stopping).clamp(min=0)
