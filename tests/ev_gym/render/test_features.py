@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from ev_gym import Cost, EVEnv, FreeFlow, Network, Scenario, Station, Trips, Vehicle, true_minutes
-from ev_gym.render.ansi import as_text
-from ev_gym.render.itinerary import describe
 from ev_gym.render.journey import Journey
 from ev_gym.render.palette import BAD, HEAT, HEIGHTS, ROUTE
+from ev_gym.render.text import as_text, describe
 from ev_gym.world.traffic import OUT_OF_ORDER_MIN
 from tests.ev_gym.render.test_modes import count, line
 from tests.worlds import trip

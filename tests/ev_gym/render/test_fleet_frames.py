@@ -10,8 +10,7 @@ import baselines
 import ev_gym
 from ev_gym import FleetEnv, Station
 from ev_gym.fleet.env import FleetVectorEnv
-from ev_gym.render.fleet.journey import CHARGING, QUEUEING, FleetJourney
-from ev_gym.render.fleet.stations import OF_FLEET, OF_OTHER
+from ev_gym.render.fleet_journey import CHARGING, OF_FLEET, OF_OTHER, QUEUEING, FleetJourney
 from ev_gym.render.palette import OTHERS, ROUTE
 from ev_gym.render.positions import positions
 from tests.worlds import tiny, trip
@@ -43,7 +42,7 @@ def test_each_ev_is_on_its_road_at_the_fleets_clock():
     env = one_plug(3)
     now, (a, b, _) = FleetJourney(env, env.route).at(), positions(env.scenario.network)
     assert (now.clock_min, now.counts) == (10, "3 driving")
-    np.testing.assert_allclose(now.places, [a + share * (b - a) for share in (1, 0.9, 0.8)])
+    np.testing.assert_allclose(now.xy, [a + share * (b - a) for share in (1, 0.9, 0.8)])
 
 
 def test_the_text_shows_the_plug_and_the_queue():

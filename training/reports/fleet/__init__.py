@@ -1,1 +1,0 @@
-"""The page, the figure and the animation of a comparison of fleets."""
