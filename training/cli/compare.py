@@ -69,9 +69,9 @@ def _check_outputs(paths: dict[str, Path | None]) -> None:
 def _write_outputs(results: Sequence[Comparison], paths: dict[str, Path | None]) -> None:
     if not any(paths.values()):
         return
-    from training.reports.fleet.animation import write_animation
-    from training.reports.fleet.sizes import write_figure
+    from training.reports.animation import write_animation
     from training.reports.html import write_report
+    from training.reports.plots import write_figure
     from training.reports.trips_csv import write_csv
 
     writers = {

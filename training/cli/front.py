@@ -10,7 +10,7 @@ from ev_gym import EVEnv
 from ev_gym.interface.inputs import counted, plain
 from ev_gym.interface.pictures import Journey, clock
 from training.cli.table import new_table, table_console
-from training.reports.front import best_of
+from training.reports.plots import best_of
 
 _ROWS = 12
 

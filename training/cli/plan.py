@@ -55,7 +55,7 @@ def _trip_text(env: EVEnv) -> str:
 def _show_front(env: EVEnv, json: bool, picture: Path | None) -> None:
     from ev_gym.interface.pictures import clock
     from training.cli.front import front_json, print_front
-    from training.reports.front import front_picture
+    from training.reports.plots import front_picture
 
     scenario, start = env.scenario, env.state
     if not scenario.is_priced:

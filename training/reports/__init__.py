@@ -1,1 +1,1 @@
-"""A comparison as a page, a table for spreadsheets, or an animation."""
+"""The results of a comparison as an HTML page, a CSV file, a plot or an animation."""

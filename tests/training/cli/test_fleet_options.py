@@ -7,7 +7,7 @@ from baselines import evaluate
 from ev_gym import load_scenario
 from training.cli.fleets import default_fleets
 from training.experiments import comparisons
-from training.reports.fleet import animation
+from training.reports import animation
 
 QUICK = ("--policies", "backtracking,greedy", "--episodes", 2)
 

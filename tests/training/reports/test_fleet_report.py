@@ -7,8 +7,8 @@ from baselines import evaluate
 from ev_gym import ScenarioError, Station
 from tests.worlds import tiny
 from training.figures import fleet_texts
-from training.reports.fleet.queues import mean_waiting
 from training.reports.html import write_report
+from training.reports.queues import mean_waiting
 from training.reports.replay import FleetReplay
 
 
