@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass
 
 from baselines import Estimate
-from ev_gym.interface.driver import Array
-from training.reproduce.experiments import Measurements, percent_of
+from training.reproduce.experiments import Measurements
 
 PAPER_ERROR = {"factorization": 4.87, "lagrange": 13.54}  # Fig. 4, in percent
 PARTS = ("drive", "wait", "charge", "total")
@@ -27,7 +26,17 @@ RULE = (
 
 @dataclass(frozen=True)
 class Claim:
-    """`ours` should lie strictly between `low` and `high`. `paper` is its own figure, where it gives one."""
+    """One claim of the paper, as a range in which our estimate must lie strictly.
+
+    Attributes:
+        source: The paper's figure or table that makes the claim.
+        text: The claim in words.
+        unit: The unit of the numbers.
+        paper: The paper's own number, if it gives one.
+        ours: Our estimate, with its 95% interval.
+        low: The lower end of the range.
+        high: The upper end of the range.
+    """
 
     source: str
     text: str
@@ -39,65 +48,71 @@ class Claim:
 
     @property
     def verdict(self) -> str:
+        """The word "holds" if our whole interval is in the range, "fails" if none of it is, or else "undecided"."""
         if self.low < self.ours.low and self.ours.high < self.high:
             return "holds"
         return "fails" if self.ours.high <= self.low or self.high <= self.ours.low else "undecided"
 
 
-def _size(source: str, text: str, unit: str, paper: float, ours: Estimate) -> Claim:
-    return Claim(source, text, unit, paper, ours, paper * (1 - SIZE_TOLERANCE), paper * (1 + SIZE_TOLERANCE))
-
-
 def claims(measured: Measurements) -> list[Claim]:
-    return [*_completion(measured), *_schemes(measured), *_participation(measured)]
+    """Return all the paper's claims, each with our estimate from `measured`."""
+    return [*_completion_claims(measured), *_scheme_claims(measured), *_participation_claims(measured)]
 
 
-def _completion(measured: Measurements) -> list[Claim]:
+def _completion_claims(measured: Measurements) -> list[Claim]:
+    """Return the claims of Fig. 4: that factorisation fills in traffic better than Lagrange, and the errors of both."""
+
     def lead(rows: str) -> Estimate:
+        """Estimate Lagrange's worst-slot error minus factorisation's."""
         return measured.mean(measured.worst_slot("lagrange", rows) - measured.worst_slot("factorization", rows))
 
     paper = round(PAPER_ERROR["lagrange"] - PAPER_ERROR["factorization"], 2)
-    return [
+    found = [
         Claim("Fig. 4", "Factorisation's maximum error is below Lagrange's", "points", paper, lead("matrix")),
         Claim("Fig. 4", "The same, on the roads' rows alone", "points", None, lead("roads")),
-        *(
-            _size("Fig. 4", f"The maximum error of {method}", "%", figure, measured.mean(measured.worst_slot(method)))
-            for method, figure in PAPER_ERROR.items()
-        ),
     ]
+    for method, error in PAPER_ERROR.items():
+        ours = measured.mean(measured.worst_slot(method))
+        found.append(_size_claim("Fig. 4", f"The maximum error of {method}", error, ours))
+    return found
 
 
-def _percent(measured: Measurements, change: Array, base: Array) -> Estimate:
-    return percent_of(change, base, measured.unsensed.trips["day"])
-
-
-def _direction_and_size(source: str, text: str, paper: float, ours: Estimate) -> list[Claim]:
-    return [Claim(source, text, "%", paper, ours), _size(source, "By as much as in the paper", "%", paper, ours)]
-
-
-def _schemes(measured: Measurements) -> list[Claim]:
-    one, two, three = map(measured.scheme_h, PAPER_HOURS)
-    saved, added = _percent(measured, one - two, one), _percent(measured, three - two, two)
+def _scheme_claims(measured: Measurements) -> list[Claim]:
+    """Return the claims of Table I: that crowd sensing saves time, and that greedy takes longer than backtracking."""
+    one, two, three = (measured.scheme_h(name) for name in PAPER_HOURS)
+    saved = measured.percent(one - two, base=one)
+    added = measured.percent(three - two, base=two)
     return [
         *_direction_and_size("Table I", "Crowd sensing saves time (scheme 2 against 1)", 34.86, saved),
         *_direction_and_size("Table I", "Greedy takes longer (scheme 3 against 2)", 20.0, added),
     ]
 
 
-def _participation(measured: Measurements) -> list[Claim]:
-    def excess(policy: str, share: float) -> Estimate:
-        full_h = measured.total_h(policy, 1.0)
-        return _percent(measured, measured.total_h(policy, share) - full_h, full_h)
+def _participation_claims(measured: Measurements) -> list[Claim]:
+    """Return the claims of Fig. 6: the participation at which each policy is stable, and that backtracking wins."""
 
-    stable = [
-        Claim("Fig. 6", text, "%", None, excess(policy, share), -STABLE_PERCENT, STABLE_PERCENT)
-        for policy, share in PAPER_STABLE.items()
-        for text in [f"{policy.capitalize()} is stable at {share:.0%} participation"]
-    ]
-    early, greedy_h = PAPER_STABLE["backtracking"], measured.total_h("greedy", 1.0)
-    saved = _percent(measured, greedy_h - measured.total_h("backtracking", 1.0), greedy_h)
-    return [
-        *stable,
-        Claim("Fig. 6", f"Greedy is not yet stable at {early:.0%}", "%", None, excess("greedy", early), STABLE_PERCENT),
-        *_direction_and_size("Fig. 6", "Backtracking beats greedy at full participation", 15.29, saved),
-    ]
+    def excess(policy: str, share: float) -> Estimate:
+        """Estimate the percent by which a policy takes longer at this participation than at full participation."""
+        full_h = measured.total_h(policy, 1.0)
+        return measured.percent(measured.total_h(policy, share) - full_h, base=full_h)
+
+    found = []
+    for policy, share in PAPER_STABLE.items():
+        text = f"{policy.capitalize()} is stable at {share:.0%} participation"
+        found.append(Claim("Fig. 6", text, "%", None, excess(policy, share), low=-STABLE_PERCENT, high=STABLE_PERCENT))
+    early = PAPER_STABLE["backtracking"]
+    text = f"Greedy is not yet stable at {early:.0%}"
+    found.append(Claim("Fig. 6", text, "%", None, excess("greedy", early), low=STABLE_PERCENT))
+    greedy_h = measured.total_h("greedy", 1.0)
+    saved = measured.percent(greedy_h - measured.total_h("backtracking", 1.0), base=greedy_h)
+    return found + _direction_and_size("Fig. 6", "Backtracking beats greedy at full participation", 15.29, saved)
+
+
+def _direction_and_size(source: str, text: str, paper: float, ours: Estimate) -> list[Claim]:
+    """Return two claims about a percentage: that ours is above 0, and that it is about as large as the paper's."""
+    return [Claim(source, text, "%", paper, ours), _size_claim(source, "By as much as in the paper", paper, ours)]
+
+
+def _size_claim(source: str, text: str, paper: float, ours: Estimate) -> Claim:
+    """Return the claim that our percentage is within SIZE_TOLERANCE of the paper's."""
+    return Claim(source, text, "%", paper, ours, low=paper * (1 - SIZE_TOLERANCE), high=paper * (1 + SIZE_TOLERANCE))

@@ -40,43 +40,70 @@ ERRORS = np.dtype(  # of one completed window, in percent
 
 @dataclass(frozen=True)
 class Measurements:
-    """Every comparison but `training` holds the same test trips, and `errors` a window before each of them."""
+    """The raw results of the paper's experiments. Every comparison but `training` holds the same test trips.
+
+    Attributes:
+        scenario: The `paper` scenario.
+        seed: The seed that drew the trips.
+        errors: For each method of completion, the ERRORS of the window before each test trip.
+        unsensed: Backtracking and the oracle, with no sensing.
+        sensed: Backtracking and greedy with crowd sensing, at each participation.
+        training: Backtracking with crowd sensing, on the training days.
+    """
 
     scenario: Scenario
     seed: int
-    errors: dict[str, Array]  # by method
+    errors: dict[str, Array]
     unsensed: Comparison
-    sensed: dict[float, Comparison]  # by participation
+    sensed: dict[float, Comparison]
     training: Comparison
 
     def scheme(self, name: str) -> tuple[Comparison, str]:
-        """The comparison that holds a scheme, and its policy there."""
+        """Return the comparison that holds one of the paper's SCHEMES, and the name of its policy there."""
         comparison = self.unsensed if name == "scheme 1" else self.sensed[PARTICIPATION]
         return comparison, "greedy" if name == "scheme 3" else "backtracking"
 
     def scheme_h(self, name: str, part: str = "total") -> Array:
+        """Return a scheme's hours on each trip. `part` is "drive", "wait", "charge" or "total"."""
         comparison, policy = self.scheme(name)
         return comparison.outcomes[policy][f"{part}_min"] / 60
 
     def total_h(self, policy: str, participation: float) -> Array:
+        """Return a policy's total hours on each trip, with crowd sensing at that participation."""
         return self.sensed[participation].outcomes[policy]["total_min"] / 60
 
     def worst_slot(self, method: str, rows: str = "matrix") -> Array:
+        """Return the percent error of a completion method in each window's worst slot, over "matrix" or "roads"."""
         return self.errors[method][rows].max(axis=1)
 
     def mean(self, values: Array) -> Estimate:
-        """The mean and interval of one value per test trip."""
+        """Estimate the mean of one value per test trip, with its 95% interval."""
         return self.unsensed.estimate(values)
+
+    def percent(self, change: Array, base: Array) -> Estimate:
+        """Estimate the mean of `change` as a percentage of the mean of `base`. Each has a value per test trip."""
+        return percent_of(change, base, self.unsensed.trips["day"])
 
 
 def percent_of(change: Array, base: Array, days: Array) -> Estimate:
-    """100 x mean(change) / mean(base) for paired values, with an interval by the delta method."""
+    """Estimate 100 * mean(change) / mean(base) for paired values, with an interval over `days` by the delta method."""
     ratio = change.mean() / base.mean()
     return estimate(100 * (ratio + (change - ratio * base) / base.mean()), days)
 
 
 def window_errors(filled: Array, true: Array, hidden: Array, roads: int) -> tuple[Array, Array, float, float]:
-    """The fields of ERRORS."""
+    """Measure the errors of one completed window of traffic.
+
+    Args:
+        filled: The completed minutes, with a row for each road and then each station, and a column for each slot.
+        true: The true minutes, in the same shape.
+        hidden: A mask of the cells that had to be filled in.
+        roads: The number of rows that are roads.
+
+    Returns:
+        The fields of ERRORS, in percent: each slot's error over all rows, and over the roads alone; and the mean and
+        the worst relative error of the hidden road cells.
+    """
     error = 100 * np.abs(filled - true)
     cells = (error[:roads] / true[:roads])[hidden[:roads]]
     by_slot = error.sum(axis=0) / true.sum(axis=0)
@@ -84,9 +111,15 @@ def window_errors(filled: Array, true: Array, hidden: Array, roads: int) -> tupl
 
 
 def completion_errors(scenario: Scenario, trips: Array, seed: int, progress: Progress) -> dict[str, Array]:
-    """Example 1: hide half of the true matrix of the two hours before each trip, and let each method fill it."""
-    free_min, random = free_minutes(scenario), np.random.default_rng(seed)
-    roads, errors = len(scenario.network.road_ids), {method: np.zeros(len(trips), ERRORS) for method in METHODS}
+    """Run the paper's Example 1: hide half of the true traffic before each trip, and let each method fill it in.
+
+    Returns:
+        For each method of completion, the ERRORS of the two-hour window before each trip.
+    """
+    free_min = free_minutes(scenario)
+    roads = len(scenario.network.road_ids)
+    random = np.random.default_rng(seed)
+    errors = {method: np.zeros(len(trips), ERRORS) for method in METHODS}
     for index, trip in enumerate(trips):
         stop = max(int(trip["depart_min"] // SLOT_MIN), WINDOW)
         true = true_minutes(scenario, int(trip["day"]), "test")[:, stop - WINDOW : stop]
@@ -100,17 +133,23 @@ def completion_errors(scenario: Scenario, trips: Array, seed: int, progress: Pro
 
 
 def measure(trips: int = TRIPS, seed: int = 0, progress: Progress = lambda trips: None) -> Measurements:
-    """Run both examples. A seed draws the same trips whatever is sensed, so all differences are paired."""
+    """Run both of the paper's examples: the completion of traffic, and the trips at each participation.
+
+    Args:
+        trips: The number of trips in each run.
+        seed: The seed of the trips. It draws the same trips whatever is sensed, so all differences are paired.
+        progress: A callback that is given the number of trips just finished, `RUNS * trips` in all.
+    """
     scenario = load_scenario("paper")
 
     def run(policies: list[str], **settings: Any) -> Comparison:
         return evaluate(scenario, policies, trips, seed, progress=progress, cache_mb=_CACHE_MB, **settings)
 
     unsensed = run(["backtracking", "oracle"], sensing="none")
-    jobs = [
+    tasks = [
         *(delayed(run)(["backtracking", "greedy"], participation=share) for share in PARTICIPATIONS),
         delayed(run)(["backtracking"], split="train"),
         delayed(completion_errors)(scenario, unsensed.trips, seed, progress),
     ]
-    *sensed, training, errors = Parallel(min(cpu_count(), _THREADS), require="sharedmem")(jobs)
+    *sensed, training, errors = Parallel(min(cpu_count(), _THREADS), require="sharedmem")(tasks)
     return Measurements(scenario, seed, errors, unsensed, dict(zip(PARTICIPATIONS, sensed, strict=True)), training)

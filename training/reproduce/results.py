@@ -4,9 +4,10 @@ import math
 from collections import Counter
 from typing import Any
 
-from baselines import Comparison, Estimate
+from baselines import Comparison
+from ev_gym.interface.driver import Array
 from training.reports.replay import Replay
-from training.reproduce.claims import PAPER_ERROR, PAPER_HOURS, PARTS, RULE, claims
+from training.reproduce.claims import PAPER_ERROR, PAPER_HOURS, PARTS, RULE, Claim, claims
 from training.reproduce.experiments import SCHEMES, Measurements
 
 FORMAT = 1
@@ -14,53 +15,71 @@ FORMAT = 1
 Results = dict[str, Any]
 
 
-def _plain(estimate: Estimate) -> dict[str, float]:
-    return estimate._asdict()
-
-
 def _hours(comparison: Comparison, policy: str, paper: tuple[float, ...] | None = None) -> Results:
+    """Return a policy's mean hours in each part of a trip, its success rate, and the `paper`'s hours if given."""
     outcome = comparison.outcomes[policy]
     return {
-        "hours": {part: _plain(comparison.estimate(outcome[f"{part}_min"] / 60)) for part in PARTS},
-        "paper_hours": paper and dict(zip(PARTS, paper, strict=True)),
+        "hours": {part: comparison.estimate(outcome[f"{part}_min"] / 60)._asdict() for part in PARTS},
+        "paper_hours": None if paper is None else dict(zip(PARTS, paper, strict=True)),
         "success_rate": float(outcome["success"].mean()),
     }
 
 
 def _routes(comparison: Comparison, policy: str) -> list[Results]:
-    """Each distinct route, commonest first. Every trip has the same start, so the same actions make the same route."""
-    routes, replay, names = comparison.routes[policy], Replay(comparison), comparison.scenario.network.node_ids
+    """Return each distinct route of a policy, commonest first: its nodes, its stops and its share of the trips.
+
+    Every trip has the same start, so the same actions make the same route.
+    """
+    routes = comparison.routes[policy]
+    names = comparison.scenario.network.node_ids
+    replay = Replay(comparison)
     found = []
     for actions, count in Counter(map(tuple, routes)).most_common():
         journey = replay.journey(routes.index(list(actions)), policy)
-        nodes, stops = ([names[node] for node in each] for each in (journey.nodes, journey.at().stops))
+        nodes = [names[node] for node in journey.nodes]
+        stops = [names[node] for node in journey.at().stops]
         found.append({"nodes": nodes, "stops": stops, "share": count / len(routes)})
     return found
 
 
 def _completion(measured: Measurements, method: str) -> Results:
+    """Return the mean errors of one method of completion, in percent, beside the paper's."""
+
+    def mean(values: Array) -> dict[str, float]:
+        return measured.mean(values)._asdict()
+
     errors = measured.errors[method]
     return {
         "paper_percent": PAPER_ERROR.get(method),
-        **{
-            f"worst_slot_{rows}": _plain(measured.mean(measured.worst_slot(method, rows)))
-            for rows in ("matrix", "roads")
-        },
-        **{field: _plain(measured.mean(errors[field])) for field in ("mean_cell", "worst_cell")},
-        "by_slot": {rows: [_plain(measured.mean(slot)) for slot in errors[rows].T] for rows in ("matrix", "roads")},
+        "worst_slot_matrix": mean(measured.worst_slot(method, "matrix")),
+        "worst_slot_roads": mean(measured.worst_slot(method, "roads")),
+        "mean_cell": mean(errors["mean_cell"]),
+        "worst_cell": mean(errors["worst_cell"]),
+        "by_slot": {rows: [mean(slot) for slot in errors[rows].T] for rows in ("matrix", "roads")},
+    }
+
+
+def _claim(claim: Claim) -> Results:
+    """Return a claim and its verdict as JSON values. A range with no upper end has None there."""
+    return {
+        **{field: getattr(claim, field) for field in ("source", "text", "unit", "paper", "verdict")},
+        "ours": claim.ours._asdict(),
+        "range": [claim.low, claim.high if math.isfinite(claim.high) else None],
     }
 
 
 def results_of(measured: Measurements) -> Results:
+    """Summarise the measurements as JSON values: the means with their intervals, the routes, and the verdicts."""
+    schemes = {}
+    for name, what in SCHEMES.items():
+        comparison, policy = measured.scheme(name)
+        hours = _hours(comparison, policy, PAPER_HOURS[name])
+        schemes[name] = {"what": what, **hours, "routes": _routes(comparison, policy)}
+    participation = []
+    for share, comparison in measured.sensed.items():
+        totals = {policy: measured.mean(measured.total_h(policy, share))._asdict() for policy in comparison.outcomes}
+        participation.append({"share": share, **totals})
     trips = measured.unsensed.trips
-    schemes = {
-        name: {
-            "what": what,
-            **_hours(*measured.scheme(name), PAPER_HOURS[name]),
-            "routes": _routes(*measured.scheme(name)),
-        }
-        for name, what in SCHEMES.items()
-    }
     return {
         "format": FORMAT,
         "trips": len(trips),
@@ -70,20 +89,7 @@ def results_of(measured: Measurements) -> Results:
         "schemes": schemes,
         "optimum": _hours(measured.unsensed, "oracle"),
         "scheme_2_on_training_days": _hours(measured.training, "backtracking"),
-        "participation": [
-            {
-                "share": share,
-                **{policy: _plain(measured.mean(measured.total_h(policy, share))) for policy in run.outcomes},
-            }
-            for share, run in measured.sensed.items()
-        ],
+        "participation": participation,
         "rule": RULE,
-        "claims": [
-            {
-                **{field: getattr(claim, field) for field in ("source", "text", "unit", "paper", "verdict")},
-                "ours": _plain(claim.ours),
-                "range": [claim.low, claim.high if math.isfinite(claim.high) else None],
-            }
-            for claim in claims(measured)
-        ],
+        "claims": [_claim(claim) for claim in claims(measured)],
     }
