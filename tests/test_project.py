@@ -43,7 +43,18 @@ def within(module, *packages):
 
 STAGES = [
     f"ev_gym.{name}"
-    for name in ("world", "sensing", "readers", "scenarios", "days", "episode", "observation", "envs", "fleet")
+    for name in (
+        "world",
+        "routing",
+        "sensing",
+        "readers",
+        "scenarios",
+        "days",
+        "episode",
+        "observation",
+        "envs",
+        "fleet",
+    )
 ]
 
 

@@ -16,7 +16,7 @@ from ev_gym.envs.seeding import keep_streams
 from ev_gym.envs.truth import Truth
 from ev_gym.episode.trip import TRIP, UNDER_WAY, at_start
 from ev_gym.jit import Array
-from ev_gym.readers import geography, table, tntp
+from ev_gym.readers import geography, sites, table, tntp
 
 
 def _as_started(old: Array) -> Array:
@@ -87,6 +87,7 @@ def install() -> None:
         "ev_gym.envs.film": {"Film": _Dropped},
         "ev_gym.scenarios.geography": vars(geography),
         "ev_gym.scenarios.readers": {},
+        "ev_gym.scenarios.readers.sites": vars(sites),
         "ev_gym.scenarios.readers.table": vars(table),
         "ev_gym.scenarios.readers.tntp": vars(tntp),
     }

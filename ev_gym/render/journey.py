@@ -8,11 +8,12 @@ import numpy as np
 
 from ev_gym.envs.finding import batch_of
 from ev_gym.envs.one_map import OneMap
-from ev_gym.episode.actions import KINDS, write_kinds
+from ev_gym.episode.mask import write_kinds
 from ev_gym.episode.trip import ARRIVED, STRANDED, TIMED_OUT, UNDER_WAY, at_start
 from ev_gym.jit import Array
 from ev_gym.render.conditions import Day, heights_of
 from ev_gym.render.positions import positions
+from ev_gym.world.actions import KINDS, link_index
 
 _STATE_BY_ENDING = {ARRIVED: "arrived", STRANDED: "stranded", TIMED_OUT: "out of time"}
 _STATE_BY_LAST_LEG = {"drive": "driving", "charge": "charged", "wait": "waited", "idle": "idle"}
@@ -240,7 +241,7 @@ def _replay(on: OneMap, day: Day, trips: Array, actions: Sequence[int]) -> list[
         if before["ending"] != UNDER_WAY:
             break
         write_kinds(on.world, trips, kinds)
-        on.bind_transition(trips, np.array([action], np.int64))()
+        on.step(trips, np.array([action], np.int64))
         after = trips[0]
         kind = KINDS[kinds[0, action]]
         if kind == "none":
@@ -249,7 +250,7 @@ def _replay(on: OneMap, day: Day, trips: Array, actions: Sequence[int]) -> list[
             kind="stranded" if after["ending"] == STRANDED else kind,
             from_node=int(before["node"]),
             to_node=int(after["node"]),
-            link=int(on.world.nodes["first"][before["node"]]) + int(action) if kind == "drive" else -1,
+            link=int(link_index(on.world, before["node"], action)) if kind == "drive" else -1,
             start_min=float(before["clock_min"]),
             battery_kwh=float(after["battery_kwh"]),
             drive_min=float(after["drive_min"] - before["drive_min"]),

@@ -6,7 +6,8 @@
 | `world.degree` + k | Queue, and charge to level k. |
 | `world.wait_action`, the last, if there is one | Wait for this station's next price. |
 
-Every node has the same actions, so some mean nothing where the EV stands. `ev_gym.episode.mask` says which.
+Every node has the same actions, so some mean nothing where the EV stands. `ev_gym.episode.mask` says which. The
+networks of `training.agents` see only observations, and lay their scores out in this order in their own `actions`.
 """
 
 from collections.abc import Sequence
