@@ -41,21 +41,8 @@ def within(module, *packages):
     return any(f"{module}.".startswith(f"{package}.") for package in packages)
 
 
-STAGES = [
-    f"ev_gym.{name}"
-    for name in (
-        "world",
-        "routing",
-        "sensing",
-        "readers",
-        "scenarios",
-        "days",
-        "episode",
-        "observation",
-        "envs",
-        "fleet",
-    )
-]
+LAYERS = ("world", "routing", "sensing", "readers", "scenarios", "days", "episode", "observation", "envs", "fleet")
+STAGES = [f"ev_gym.{name}" for name in LAYERS]
 
 
 @pytest.mark.parametrize(
@@ -92,6 +79,12 @@ def test_only_the_oracle_and_scoring_are_handed_the_truth():
             assert not re.search(
                 r"\._batch|(?<!baselines)\.fleet\b|import .*true_minutes", path.read_text(encoding="utf-8")
             ), module
+
+
+def test_only_one_module_works_out_what_an_actions_number_means():
+    arithmetic = re.compile(r"world\.degree|\.actions - 1|\.first \+ action")
+    found = [module for module, path in MODULES.items() if arithmetic.search(path.read_text(encoding="utf-8"))]
+    assert found == ["ev_gym.world.actions"]
 
 
 def test_the_tests_folders_mirror_the_packages():

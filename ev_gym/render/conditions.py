@@ -89,10 +89,10 @@ class Day:
         features: The scenario's optional features.
     """
 
-    def __init__(self, on: OneMap, number: int) -> None:
-        self._map = on
+    def __init__(self, one_map: OneMap, number: int) -> None:
+        self._map = one_map
         self._number = number
-        self.features = Features.of(on.scenario)
+        self.features = Features.of(one_map.scenario)
 
     def at(self, clock_min: float) -> Conditions:
         """Return the true conditions in the time slot that holds `clock_min`."""

@@ -134,15 +134,15 @@ class FleetJourney:
         batch: Any = batch_of(env)
         self._batch = batch
         self._index = index
-        on = batch.map_of(index)
+        one_map = batch.map_of(index)
         self._starts = at_start(FleetTruth(self._batch, index).trips)
-        self.scenario = on.scenario
+        self.scenario = one_map.scenario
         self.day = self._starts["day"].item(0)
-        self.true_day = Day(on, self.day)
+        self.true_day = Day(one_map, self.day)
         self.vehicles = len(self._starts)
         self.depart_min = float(self._starts["depart_min"].min())
-        self._turns = Turns(on, Pace(2**62, batch.stop_at_ends), np.zeros(1, TRIP), np.zeros(1, RESULT))
-        self._turns.begin(new_episode(on, self._starts.copy(), announce=False))
+        self._turns = Turns(one_map, Pace(2**62, batch.stop_at_ends), np.zeros(1, TRIP), np.zeros(1, RESULT))
+        self._turns.begin(new_episode(one_map, self._starts.copy(), announce=False))
         self._replayed: list[int] = []
         self._moves = np.zeros(0, _MOVE)
         self.catch_up(actions)

@@ -225,7 +225,7 @@ def _progress(leg: Leg, clock_min: float) -> tuple[Array, float]:
     return done_min, done_min[part] / (parts_min[part] or 1)
 
 
-def _replay(on: OneMap, day: Day, trips: Array, actions: Sequence[int]) -> list[Leg]:
+def _replay(one_map: OneMap, day: Day, trips: Array, actions: Sequence[int]) -> list[Leg]:
     """Apply `actions` to a trip until it ends, and return a leg for each action that was taken.
 
     Args:
@@ -235,13 +235,13 @@ def _replay(on: OneMap, day: Day, trips: Array, actions: Sequence[int]) -> list[
         actions: The actions to take, in order.
     """
     legs: list[Leg] = []
-    kinds = np.empty((1, on.action_count), np.int64)
+    kinds = np.empty((1, one_map.action_count), np.int64)
     for action in actions:
         before = trips.copy()[0]
         if before["ending"] != UNDER_WAY:
             break
-        write_kinds(on.world, trips, kinds)
-        on.step(trips, np.array([action], np.int64))
+        write_kinds(one_map.world, trips, kinds)
+        one_map.step(trips, np.array([action], np.int64))
         after = trips[0]
         kind = KINDS[kinds[0, action]]
         if kind == "none":
@@ -250,7 +250,7 @@ def _replay(on: OneMap, day: Day, trips: Array, actions: Sequence[int]) -> list[
             kind="stranded" if after["ending"] == STRANDED else kind,
             from_node=int(before["node"]),
             to_node=int(after["node"]),
-            link=int(link_index(on.world, before["node"], action)) if kind == "drive" else -1,
+            link=int(link_index(one_map.world, before["node"], action)) if kind == "drive" else -1,
             start_min=float(before["clock_min"]),
             battery_kwh=float(after["battery_kwh"]),
             drive_min=float(after["drive_min"] - before["drive_min"]),
@@ -259,22 +259,22 @@ def _replay(on: OneMap, day: Day, trips: Array, actions: Sequence[int]) -> list[
             money=float(after["money"] - before["money"]) if day.features.prices else None,
         )
         just_charged = bool(legs) and legs[-1].kind == "charge"
-        legs.append(_with_details(on, day, leg, int(after["destination"]), just_charged))
+        legs.append(_with_details(one_map, day, leg, int(after["destination"]), just_charged))
     return legs
 
 
-def _with_details(on: OneMap, day: Day, leg: Leg, destination: int, just_charged: bool) -> Leg:
+def _with_details(one_map: OneMap, day: Day, leg: Leg, destination: int, just_charged: bool) -> Leg:
     """Return a copy of `leg` with its optional fields filled in: the climb, shortfall, price and outages.
 
     `just_charged` says whether the leg before it was a stop, in which case the EV did not pass that station by.
     """
     details: dict[str, Any] = {}
-    elevation_m = heights_of(on.scenario)
+    elevation_m = heights_of(one_map.scenario)
     if elevation_m is not None:
         details["climb_m"] = float(elevation_m[leg.to_node] - elevation_m[leg.from_node])
     if leg.kind == "stranded" and leg.to_node == destination:
-        details["short_kwh"] = on.world.arrive_kwh - leg.battery_kwh
-    station = int(on.world.nodes["station"][leg.from_node])
+        details["short_kwh"] = one_map.world.arrive_kwh - leg.battery_kwh
+    station = int(one_map.world.nodes["station"][leg.from_node])
     if day.features.prices and leg.kind in ("charge", "wait"):
         details["price_per_kwh"] = day.price(station, leg.start_min if leg.kind == "charge" else leg.end_min)
     if day.features.outages and leg.kind == "charge":

@@ -200,3 +200,22 @@ def test_a_refused_trip_leaves_the_one_under_way():
     with pytest.raises(NoRouteError):
         env.reset(options={"map": 1, "origin": "1", "destination": "16", "battery_kwh": 0})
     assert (env.state, env.scenario.name) == (before, "town")
+
+
+def test_a_map_keeps_its_own_rule_of_waiting_beside_one_that_has_the_wait():
+    town = load_scenario("town")
+    stations = [dataclasses.replace(station, price_per_kwh="00:00=0.3 16:00=0.5") for station in town.stations]
+    priced = dataclasses.replace(town, stations=stations)
+    start = {"origin": stations[0].node, "destination": "11", "battery_kwh": 0.01}
+    alone, listed = EVEnv(priced, observation="compact"), EVEnv([priced, "roadtrip"], observation="compact")
+    alone.reset(seed=0, options=start)
+    obs, _ = listed.reset(seed=0, options=start | {"map": 0})
+    assert (listed.actions[-1].kind, obs["action_mask"][-1], obs["choices"][-1].any()) == ("none", 0, False)
+    assert listed.start["deadline_min"] == alone.start["deadline_min"] == 1440
+    assert baselines.optimal_plan(listed).cost_min == baselines.optimal_plan(alone).cost_min
+    assert listed.step(0)[1] == alone.step(0)[1]
+    assert listed.state.status == "stranded"
+    roadtrip = load_scenario("roadtrip")
+    varying = next(station.node for station in roadtrip.stations if len(station.prices) > 1)
+    listed.reset(seed=0, options={"map": 1, "origin": varying})
+    assert (listed.actions[-1].kind, listed.actions[-1].allowed) == ("wait", True)

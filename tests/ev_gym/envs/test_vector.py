@@ -130,3 +130,25 @@ def test_a_reset_waits_for_another_thread_that_is_using_the_shared_tables():
             resetting = pool.submit(env.batch.reset)
             assert not wait([resetting], timeout=0.2).done
         resetting.result()
+
+
+@pytest.mark.parametrize(("cache_mb", "has_every_destination"), [(100, True), (2.5, False)])
+def test_threads_only_read_the_estimates_that_trips_share(monkeypatch, cache_mb, has_every_destination):
+    monkeypatch.setattr(caches, "_BYTES_PER_THREAD", 1)
+    keys = ["action_mask", "choices", "announced_choices"]
+    env = ev_gym.EVVectorEnv(4, "town", observation=keys, days=1, threads=3, cache_mb=cache_mb * 3)
+    estimates, share_out, changed = env.batch.caches.knowledge.estimates, caches.in_shares, []
+    assert estimates.shared
+    assert (estimates.trip_key.shape[1] == 28) == has_every_destination
+
+    def watched(*arguments):
+        before = estimates.trip_key.copy()
+        share_out(*arguments)
+        changed.append((estimates.trip_key != before).any())
+
+    monkeypatch.setattr(caches, "in_shares", watched)
+    for seed in range(30):
+        env.reset(seed=4 * seed, options={"depart_min": 480})
+    assert changed
+    assert not any(changed)
+    assert (len(changed) == 30) == has_every_destination
