@@ -6,8 +6,9 @@ EXTRAS.bench := [train,bench]
 WANTED = --quiet --constraint constraints.txt --editable ".$(EXTRAS$(suffix $@))"
 # With UV set to the path of uv, that installs, and pip only if it fails.
 INSTALL = $(if $(UV),$(UV) pip install --python $(BIN)/python $(WANTED) || )$(BIN)/python -m pip install $(WANTED)
+PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test prepare pytest lint kernels searches test-oldest bench
+.PHONY: demo test test-quick prepare pytest lint kernels searches test-oldest bench
 
 # Train on the raw observation for about a minute, and compare the agent before and after with the planners.
 demo: .venv/.train
@@ -18,11 +19,15 @@ demo: .venv/.train
 test: prepare
 	$(MAKE) --no-print-directory pytest
 
+# Without linting, and without the tests that train, start other processes, or read large networks.
+test-quick: .venv/.test
+	$(PYTEST) -m "not slow"
+
 prepare: .venv/.core
 	$(MAKE) --no-print-directory --jobs 2 kernels lint .venv/.imported searches
 
 pytest: .venv/.test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
 
 lint: .venv/.test
 	$(BIN)/ruff check .
