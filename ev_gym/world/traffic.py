@@ -23,18 +23,34 @@ The time to the repair would not do: a queue is crossed at the rate 1 / its entr
 
 @dataclass(frozen=True)
 class SimulatedTraffic:
-    """Rush hours, correlated congestion, incidents, and a first-come-first-served queue at each station."""
+    """Simulated traffic: rush hours, correlated congestion, incidents, and first-come-first-served station queues.
+
+    Attributes:
+        seed: Fixes the habits of each road and station, and every day's traffic.
+        peak_delay: A typical road's rush-hour time / free-flow time - 1.
+        incidents_per_road: The mean number of incidents on a road in a day.
+        station_load: A typical station's demand at the busiest hour, as a share of what its plugs can serve.
+        service_min: Another driver's mean stay at a plug.
+        service_cv: That stay's standard deviation / mean.
+        patience_min: Other drivers leave rather than wait longer than this.
+        plug_outage: The share of the time that a plug is out of order by itself.
+        station_outage: The share of the time that a whole station is out of order.
+        repair_min: The mean length of an outage.
+
+    Raises:
+        ScenarioError: If a value is out of range.
+    """
 
     seed: int = 0
-    peak_delay: float = 0.8  # a typical road's rush-hour time / free-flow time - 1
-    incidents_per_road: float = 0.4  # a day
-    station_load: float = 0.9  # a typical station's demand at the busiest hour, as a share of what its plugs serve
-    service_min: float = 33.0  # another driver's mean stay at a plug
-    service_cv: float = 0.53  # its standard deviation / mean
-    patience_min: float = 60.0  # other drivers leave rather than wait longer
-    plug_outage: float = 0.0  # the share of the time that a plug is out of order by itself
-    station_outage: float = 0.0  # and that a whole station is
-    repair_min: float = 240.0  # an outage's mean length
+    peak_delay: float = 0.8
+    incidents_per_road: float = 0.4
+    station_load: float = 0.9
+    service_min: float = 33.0
+    service_cv: float = 0.53
+    patience_min: float = 60.0
+    plug_outage: float = 0.0
+    station_outage: float = 0.0
+    repair_min: float = 240.0
 
     def __post_init__(self) -> None:
         whole("seed", self.seed)
@@ -50,15 +66,27 @@ class SimulatedTraffic:
 
     @property
     def has_outages(self) -> bool:
+        """Whether plugs or stations ever fail."""
         return self.plug_outage > 0 or self.station_outage > 0
 
 
 @dataclass(frozen=True, eq=False)
 class RecordedTraffic:
-    """Measured days. `minutes[day, slot, row]` has a row per road and then per station, and no gaps.
+    """Traffic from measured days. It keeps a copy of all that it is given.
 
-    Slot 0 of each day starts at `start_min`. `train`, `validation` and `test` list the days of each split;
-    a single recording needs none, and serves all three. It keeps a copy of all that it is given.
+    A single day needs no `train`, `validation` or `test`, and serves all three splits.
+
+    Attributes:
+        minutes: (days, slots, rows), with nothing missing. The rows are the roads' times, and then the stations' waits.
+        start_min: When slot 0 of each day starts, in minutes after midnight.
+        train: The indices of the training days.
+        validation: The indices of the validation days.
+        test: The indices of the test days.
+        dates: A label for each day, if any.
+
+    Raises:
+        ScenarioError: If `minutes` has the wrong shape, is too large or fails `check`; or if there are several days,
+            and the splits overlap or `train` or `test` is empty.
     """
 
     minutes: Array
@@ -66,7 +94,7 @@ class RecordedTraffic:
     train: tuple[int, ...] = ()
     validation: tuple[int, ...] = ()
     test: tuple[int, ...] = ()
-    dates: tuple[str, ...] = ()  # a label per day
+    dates: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         try:
@@ -77,8 +105,8 @@ class RecordedTraffic:
             raise ScenarioError(f"Recorded minutes must have the shape (days, slots, rows), not {minutes.shape}.")
         limits.within("recorded slots", minutes.shape[0] * minutes.shape[1], limits.MAX_SLOTS)
         limits.within("recorded values", minutes.size, limits.MAX_CELLS)
-        if not (minutes.min() >= 0 and minutes.max() <= 1e9):
-            raise ScenarioError("Recorded minutes must be numbers from 0 to 1e9, with no gaps.")
+        object.__setattr__(self, "minutes", minutes)
+        self.check()
         number("start_min", self.start_min, 0, 1e9)
         for split in SPLITS:
             listed = getattr(self, split)
@@ -88,17 +116,34 @@ class RecordedTraffic:
         days = (*self.train, *self.validation, *self.test)
         if len(minutes) > 1 and (not self.train or not self.test or len(set(days)) < len(days)):
             raise ScenarioError("Several recorded days need a train and a test list that share no day.")
-        object.__setattr__(self, "minutes", minutes)
+        if not isinstance(self.dates, Iterable):
+            raise ScenarioError(f"dates must list a label for each day, not {self.dates!r}.")
         object.__setattr__(self, "dates", tuple(self.dates))
 
+    def check(self) -> None:
+        """Check the values in `minutes`. Making a recording does so; call this after an edit in place.
+
+        Raises:
+            ScenarioError: If any is NaN, or is not from 0 to 1e9.
+        """
+        if not (self.minutes.min() >= 0 and self.minutes.max() <= 1e9):
+            raise ScenarioError("Recorded minutes must be numbers from 0 to 1e9, with no gaps.")
+
     def days_of(self, split: str) -> tuple[int, ...]:
-        """The recorded days of a split. With no validation days, the training days stand in, never the test days."""
+        """Return the recorded days of a split.
+
+        Args:
+            split: "train", "validation" or "test".
+
+        Returns:
+            Indices into `minutes`. With no validation days, the training days stand in, never the test days.
+        """
         return (0,) if len(self.minutes) == 1 else getattr(self, split) or self.train
 
 
 @dataclass(frozen=True)
 class FreeFlow:
-    """No congestion and no queues."""
+    """Traffic with no congestion and no queues: every road always takes its free-flow time."""
 
 
 Traffic = SimulatedTraffic | RecordedTraffic | FreeFlow
