@@ -1,1 +1,1 @@
-"""What is known: reports from the crowd, and their completion."""
+"""What drivers can learn of the traffic: reports from the crowd, their completion, and what is seen on site."""

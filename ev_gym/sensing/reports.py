@@ -1,4 +1,4 @@
-"""What the crowd reports (eq. 2-6). A cell with no report is NaN.
+"""The crowd's reports of the time matrix (the paper's eq. 2-6). A cell with no report is NaN.
 
 Every cell has its own random stream, so a report depends on nothing later than its slot, and a vehicle that
 reports at one participation also reports at any higher one.
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ev_gym.jit import Array, flag, inlined, kernel
-from ev_gym.world.chance import Stream, bell, fork, uniform
+from ev_gym.world.chance import Stream, fork, near_normal, uniform
 from ev_gym.world.simulate import vehicles_per_slot
 from ev_gym.world.traffic import OUT_OF_ORDER_MIN, SLOT_MIN
 
@@ -19,16 +19,28 @@ WINDOW = 24
 
 @inlined
 def _reported_speed(stream: Stream, noise: float) -> tuple[Stream, float]:
-    """Eq. 2: one vehicle's measured speed over its true speed."""
-    stream, error = bell(stream)
+    """Draw one vehicle's measured speed over its true speed (eq. 2), and return it after the advanced stream.
+
+    That ratio is `1 + noise * z` for a nearly normal z, and at least 0.1.
+    """
+    stream, error = near_normal(stream)
     return stream, max(1.0 + noise * error, 0.1)
 
 
 @inlined
 def road_report(stream: Stream, true_min: float, expected: float, silent: float, noise: float) -> float:
-    """Eq. 3-4: the road's length over the mean speed of a Poisson number of reporters.
+    """Draw the reported minutes of one road in one slot, or NaN if no vehicle reports (eq. 3-4).
 
-    `expected` is their mean number, and `silent` the chance of none.
+    The report is the road's length over the mean measured speed of its n reporters, which is
+    `true_min * n / sum(measured speed / true speed)`. n is Poisson, and is drawn by inversion: P(0), P(1), ... are
+    subtracted from one uniform number until it runs out, with `P(n) = P(n - 1) * expected / n`.
+
+    Args:
+        stream: The cell's random stream.
+        true_min: The road's true time.
+        expected: The mean number of reporters.
+        silent: The chance of none, `exp(-expected)`, which the caller works out once for all roads.
+        noise: The relative standard deviation of one measured speed.
     """
     stream, draw = uniform(stream)
     reporters, speeds, chance = 0, 0.0, silent
@@ -43,7 +55,11 @@ def road_report(stream: Stream, true_min: float, expected: float, silent: float,
 
 @inlined
 def station_report(joined: int, joined_before: int, waiting: int) -> float:
-    """Eq. 5-6: the queue's length over the arrival rate. With no arrivals, only an empty queue says anything."""
+    """Estimate a station's wait in minutes by Little's law, as the queue's length over the arrival rate (eq. 5-6).
+
+    The rate is that of the drivers who `joined` in this slot and in the one before. An empty queue gives 0, and a
+    queue with no arrivals gives NaN.
+    """
     if waiting == 0:
         return 0.0
     per_min = (joined + joined_before) / (2.0 * SLOT_MIN)
@@ -52,20 +68,32 @@ def station_report(joined: int, joined_before: int, waiting: int) -> float:
 
 @inlined
 def sampled(of_row: Stream, slot: int, minutes: float, participation: float, noise: float) -> float:
-    """One cell's `minutes`, if anybody reports them."""
+    """Return `minutes` with one reporter's noise, with the chance `participation`, and else NaN.
+
+    `of_row` is the random stream of the cell's row.
+    """
     stream, draw = uniform(fork(of_row, slot))
     return minutes / _reported_speed(stream, noise)[1] if draw < participation else np.nan
 
 
 @inlined
 def flag_after(of_row: Stream, slot: int, flagged: bool, joined: int, turned_away: int, participation: float) -> bool:
-    """A station is shown as out of order from when a driver reports that, until one reports having charged there."""
-    tries = joined if flagged else turned_away
-    return flagged ^ (tries > 0 and uniform(fork(of_row, -1 - slot))[1] >= (1.0 - participation) ** tries)
+    """Return whether the crowd shows a station as out of order after a slot, given whether it was `flagged` before.
+
+    The flag is set when a driver who was `turned_away` reports, and cleared when one who `joined` does. Of n such
+    drivers, at least one reports with the chance `1 - (1 - participation)**n`. `of_row` is the station's random stream.
+    """
+    witnesses = joined if flagged else turned_away
+    is_reported = witnesses > 0 and uniform(fork(of_row, -1 - slot))[1] >= (1.0 - participation) ** witnesses
+    return flagged != is_reported
 
 
 @inlined
 def _flag_outages(stream: Stream, counts: Array, participation: float, first: int, stop: int, reports: Array) -> None:
+    """Set one station's `reports[first:stop]` to OUT_OF_ORDER_MIN wherever the crowd has flagged it as out of order.
+
+    The flag depends on the whole day so far, so it is replayed from slot 0 of the station's `counts`.
+    """
     is_flagged = flag(False)
     for slot in range(stop):
         count = counts[min(slot, len(counts) - 1)]
@@ -78,9 +106,23 @@ def _flag_outages(stream: Stream, counts: Array, participation: float, first: in
 def sense(
     day: Stream, times: Array, counts: Array, participation: float, noise: float, first: int, reports: Array
 ) -> None:
-    """Fill `reports[:, first:first + WINDOW]`. With no `counts`, as in a recording, the times are sampled directly."""
+    """Draw the crowd's reports of every row in WINDOW slots of a day, into `reports[:, first:first + WINDOW]`.
+
+    In a simulation, a road's report comes from its passing vehicles and a station's from its counts. Other traffic has
+    no counts, and its true times are sampled directly.
+
+    Args:
+        day: The day's random stream for reports.
+        times: (rows, slots) the true minutes. The last slot holds for any later one.
+        counts: (stations, slots) `queues.COUNT` records, or (stations, 0) if the traffic is not simulated.
+        participation: The share of vehicles that report.
+        noise: The relative standard deviation of one report.
+        first: The first slot to fill.
+        reports: (rows, slots). Gets the reported minutes, and NaN where nobody reports.
+    """
     stop = min(first + WINDOW, reports.shape[1])
-    last, simulated = times.shape[1] - 1, counts.shape[1] > 0
+    last = times.shape[1] - 1
+    simulated = counts.shape[1] > 0
     roads = len(times) - len(counts)
     expected, silent = np.empty(WINDOW), np.empty(WINDOW)
     for slot in range(first, stop):

@@ -1,1 +1,1 @@
-"""What is true: the network, the vehicle, charging, traffic and queues."""
+"""The true world and its rules: the network, the vehicle, charging, traffic and queues."""

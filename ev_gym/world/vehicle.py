@@ -15,10 +15,11 @@ TRICKLE_SHARE = 0.05
 """A point at 0 kW would never be passed, so it is raised to this share of its curve's peak."""
 
 MAX_KWH_PER_KM = 5.0
-"""Above any lorry. A larger figure is in another unit."""
+"""More than any lorry uses, so a larger figure must be in another unit."""
 
 
-def _points(given: str | Sequence[Sequence[float]], form: str) -> list[tuple[float, float]]:
+def _parse_points(given: str | Sequence[Sequence[float]], form: str) -> list[tuple[float, float]]:
+    """Parse `"x:y x:y"`, or pairs, into pairs of floats. If that fails, the ScenarioError begins with `form`."""
     try:
         pairs = [point.split(":") for point in given.split()] if isinstance(given, str) else given
         return [(float(x), float(y)) for x, y in pairs]
@@ -26,7 +27,8 @@ def _points(given: str | Sequence[Sequence[float]], form: str) -> list[tuple[flo
         raise ScenarioError(f"{form}, not {given!r}.") from None
 
 
-def _per_km(name: str, kwh: object) -> None:
+def _check_kwh_per_km(name: str, kwh: object) -> None:
+    """Raise ScenarioError unless `kwh` is a believable consumption per km. `name` is what the error calls it."""
     if number(name, kwh) > MAX_KWH_PER_KM:
         raise ScenarioError(
             f"{name} = {kwh:g} is more than any road vehicle uses; a car needs about 0.2. "
@@ -35,20 +37,24 @@ def _per_km(name: str, kwh: object) -> None:
 
 
 def parse_consumption(given: str | Sequence[Sequence[float]]) -> Curve:
-    """Check (km/h, kWh/km) points, given as `"50:0.11 100:0.16"` or as pairs."""
+    """Parse and check (km/h, kWh/km) points, given as `"50:0.11 100:0.16"` or as pairs, and sort them by speed."""
     form = 'kwh_per_km_by_speed is km/h:kWh/km points, such as "50:0.11 100:0.16", each at its own speed'
-    points = sorted(_points(given, form))
+    points = sorted(_parse_points(given, form))
     for speed_kph, kwh in points:
         number("A speed of kwh_per_km_by_speed", speed_kph, 0, 1000)
-        _per_km("A point of kwh_per_km_by_speed", kwh)
-    if not points or any(a[0] == b[0] for a, b in pairwise(points)):
+        _check_kwh_per_km("A point of kwh_per_km_by_speed", kwh)
+    if not points or len(dict(points)) < len(points):
         raise ScenarioError(f"{form}, not {given!r}.")
     return tuple(points)
 
 
 def parse_curve(curve: str | Sequence[Sequence[float]]) -> Curve:
-    """Check a curve given as `"0:60 20:120 100:10"` or as pairs. Its first and last power hold out to 0 and 100%."""
-    points = _points(curve, 'A curve is percent:kW points, such as "0:60 20:120 100:10"')
+    """Parse and check a charging curve, given as `"0:60 20:120 100:10"` or as (percent, kW) pairs.
+
+    The result runs from 0 to 100 percent: its first and last power hold out to those ends. A point at 0 kW is raised
+    to a trickle.
+    """
+    points = _parse_points(curve, 'A curve is percent:kW points, such as "0:60 20:120 100:10"')
     for percent, kw in points:
         number("A curve's percent", percent, 0, 100)
         number("A curve's kW", kw, 0, 1e5)
@@ -65,7 +71,23 @@ def parse_curve(curve: str | Sequence[Sequence[float]]) -> Curve:
 
 @dataclass(frozen=True)
 class Vehicle:
-    """The EV. `charge_levels` are the percents that it can charge to; `curve` limits the power that it takes."""
+    """An electric vehicle: its battery, its consumption and how it charges.
+
+    Attributes:
+        capacity_kwh: The size of the battery.
+        kwh_per_km: The consumption on the flat.
+        efficiency: The share of a station's power that reaches the battery.
+        charge_levels: The percents that it can charge to, with an action for each. They are sorted.
+        curve: The most power that it takes, as (percent, kW) points or as text such as `"0:60 20:120 100:10"`.
+        name: A label for it.
+        mass_kg: Its mass. Giving one turns slopes on, where the network has heights.
+        regeneration: The share of a descent's energy that the battery gets.
+        kwh_per_km_by_speed: The consumption on the flat in place of `kwh_per_km`, as (km/h, kWh/km) points or as text
+            such as `"50:0.11 100:0.16"`. The first and the last point hold at lower and higher speeds.
+
+    Raises:
+        ScenarioError: If a value is out of range, or a curve cannot be read.
+    """
 
     capacity_kwh: float
     kwh_per_km: float
@@ -73,14 +95,14 @@ class Vehicle:
     charge_levels: Sequence[float] = (100.0,)
     curve: Curve | str | None = None
     name: str = ""
-    mass_kg: float | None = None  # turns slopes on, where the network has heights
-    regeneration: float = 0.8  # the share of a descent's energy that the battery gets
-    kwh_per_km_by_speed: Curve | str | None = None  # on the flat, in place of kwh_per_km; its ends hold
+    mass_kg: float | None = None
+    regeneration: float = 0.8
+    kwh_per_km_by_speed: Curve | str | None = None
 
     def __post_init__(self) -> None:
         number("capacity_kwh", self.capacity_kwh, 0, 1e5, above=True)
         number("efficiency", self.efficiency, 0, 1, above=True)
-        _per_km("kwh_per_km", self.kwh_per_km)
+        _check_kwh_per_km("kwh_per_km", self.kwh_per_km)
         number("regeneration", self.regeneration, 0, 1)
         if self.mass_kg is not None:
             number("mass_kg", self.mass_kg, 10, 1e6)
@@ -99,26 +121,40 @@ class Vehicle:
 
 @dataclass(frozen=True)
 class Station:
-    """A charging station at a node. `power_kw` is what one plug gives; `curve` limits it further."""
+    """A charging station at a node.
+
+    Attributes:
+        node: The id of its node.
+        power_kw: The power of one plug.
+        plugs: How many cars it can charge at once.
+        curve: A further limit on the power, as (percent, kW) points or as text such as `"0:60 20:120 100:10"`.
+        price_per_kwh: One price, or prices by the time of day, as (minute, price) pairs or as text such as
+            `"00:00=0.28 16:00=0.43"`. Each holds until the next. Prices that never vary become one number.
+        fee: What each stop costs besides its energy.
+
+    Raises:
+        ScenarioError: If a value is out of range, or the curve or the prices cannot be read.
+    """
 
     node: str
     power_kw: float = 100.0
     plugs: int = 2
     curve: Curve | str | None = None
-    price_per_kwh: float | Prices | str = 0.0  # one number, or by the time of day
-    fee: float = 0.0  # for each stop
+    price_per_kwh: float | Prices | str = 0.0
+    fee: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "node", str(self.node))
         number("power_kw", self.power_kw, 0, 1e5, above=True)
         whole("plugs", self.plugs, 1, 10_000)
         prices = parse_prices(self.price_per_kwh)
-        object.__setattr__(self, "price_per_kwh", prices if len({each for _, each in prices}) > 1 else prices[0][1])
+        varies = len({price for _, price in prices}) > 1
+        object.__setattr__(self, "price_per_kwh", prices if varies else prices[0][1])
         object.__setattr__(self, "fee", number("fee", self.fee, 0, MAX_MONEY))
         if self.curve is not None:
             object.__setattr__(self, "curve", parse_curve(self.curve))
 
     @property
     def prices(self) -> Prices:
-        """One entry, unless the price varies."""
+        """The prices as (minute of the day, price per kWh) pairs. A price that never varies gives one pair."""
         return parse_prices(self.price_per_kwh)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ev_gym.jit import Array, kernel, no_alloc_kernel
-from ev_gym.sensing.completion.linear import bridge
+from ev_gym.sensing.completion.interpolation import interpolate_row
 
 RANK = 4  # k of eq. 14
 ALPHA = 0.001  # the weight of the regularisation in eq. 18
@@ -22,10 +22,21 @@ SPIKY = 40.0  # a row's scale is the root of its squared mean plus this many var
 
 @no_alloc_kernel
 def _descend(moved: Array, fixed: Array, target: Array, seen: Array, stride: float, work: Array) -> float:
-    """One projected gradient step on eq. 18 for the factor `moved`. Returns the squared error before it (eq. 17).
+    """Take one projected gradient step on eq. 18 for the factor `moved`, in place, while the other factor is fixed.
 
     `target` is approximated by `fixed.T @ moved`. Each entry's step is `stride` over a bound on the curvature
     along it, so the objective never rises and there is no learning rate to choose.
+
+    Args:
+        moved: (rank, size) the factor to change. It stays non-negative.
+        fixed: (rank, others) the other factor.
+        target: (others, size) the scaled reports.
+        seen: (others, size) 1 where there is a report, and 0 elsewhere.
+        stride: The length of the step, from 1 to below 2.
+        work: (2 * rank + 2, size) scratch: `rank` rows of slopes, `rank` of curvatures, the errors and their squares.
+
+    Returns:
+        The sum of squared errors before the step (eq. 17).
     """
     rank, size = moved.shape
     work[:] = 0.0
@@ -61,16 +72,19 @@ def _descend(moved: Array, fixed: Array, target: Array, seen: Array, stride: flo
 
 @kernel
 def _fit(target: Array, seen: Array, p: Array, q: Array) -> tuple[Array, Array]:
-    """Descend from `p` (rank, rows) and `q` (rank, slots) until the error is below the threshold.
+    """Fit `p.T @ q` to the `seen` cells of `target` by gradient steps on each factor in turn, and return (p, q).
 
+    It starts from `p` (rank, rows) and `q` (rank, slots), changes them, and stops at an error below THRESHOLD.
     Real traffic is not of low rank and never gets there, and a long descent then fits its noise. So the factors
     at the first stall are kept, unless going on gains more than the number of unknowns explains.
     """
-    rank, (rows, slots), cells = len(p), target.shape, seen.sum()
+    rank, rows = p.shape
+    slots, cells = q.shape[1], seen.sum()
     target_t, seen_t = target.T.copy(), seen.T.copy()
     work_p, work_q = np.empty((2 * rank + 2, rows)), np.empty((2 * rank + 2, slots))
-    spare = max(1.0 - rank * (rows + slots - rank) / cells, 0.0)
-    early_p, early_q, early_error, error = p, q, np.inf, np.inf
+    spare = max(1.0 - rank * (rows + slots - rank) / cells, 0.0)  # the share of reports beyond the unknowns
+    early_p, early_q = p, q  # the factors at the first stall
+    early_error = error = np.inf
     for _ in range(MAX_STEPS):
         before = error
         stride = 1.0 if early_error == np.inf else STRIDE
@@ -87,16 +101,19 @@ def _fit(target: Array, seen: Array, p: Array, q: Array) -> tuple[Array, Array]:
 
 @kernel
 def factorization(reports: Array, free_min: Array) -> Array:
-    """`reports` with its gaps read off P Q (eq. 14). An empty row is its `free_min`.
+    """Return a copy of `reports` with each NaN read off a fitted low-rank product P Q (eq. 14).
 
-    Rows are scaled first, so that neither a long road nor a spiky queue outweighs the rest in eq. 17.
+    Rows are scaled first, so that neither a long road nor a spiky queue outweighs the rest in eq. 17. A row with no
+    report gets its `free_min`, and Q is interpolated across a slot with no report.
     """
     rows, slots = reports.shape
     rank = max(min(RANK, rows - 1, slots - 1), 1)
-    target, seen, scale = np.zeros((rows, slots)), np.zeros((rows, slots)), np.full(rows, np.nan)
-    p, q, sensed = np.zeros((rank, rows)), np.ones((rank, slots)), np.zeros(slots, np.bool_)
+    target, seen = np.zeros((rows, slots)), np.zeros((rows, slots))
+    p, q = np.zeros((rank, rows)), np.ones((rank, slots))
+    scale = np.full(rows, np.nan)  # stays NaN for a row with no report
+    sensed = np.zeros(slots, np.bool_)
     for row in range(rows):
-        count, mean, squares = 0, 0.0, 0.0
+        count, mean, squares = 0, 0.0, 0.0  # Welford's running mean and variance
         for value in reports[row]:
             if not np.isnan(value):
                 count += 1
@@ -110,7 +127,9 @@ def factorization(reports: Array, free_min: Array) -> Array:
                 p[k, row] = mean / scale[row]
             for slot in range(slots):
                 if not np.isnan(reports[row, slot]):
-                    target[row, slot], seen[row, slot], sensed[slot] = reports[row, slot] / scale[row], 1.0, True
+                    target[row, slot] = reports[row, slot] / scale[row]
+                    seen[row, slot] = 1.0
+                    sensed[slot] = True
     if rank > 1:
         for k in range(rank):
             for slot in range(slots):
@@ -121,7 +140,7 @@ def factorization(reports: Array, free_min: Array) -> Array:
         for slot in range(slots):
             if not sensed[slot]:
                 q[k, slot] = np.nan
-        bridge(q[k], 0.0)
+        interpolate_row(q[k], 0.0)
     filled = reports.copy()
     for row in range(rows):
         for slot in range(slots):

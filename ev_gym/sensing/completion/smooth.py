@@ -1,20 +1,25 @@
 """The project's own completion: one shared factor, plus a smooth path for each road, in log time.
 
-    log report[road, slot] = level[road] + shared[slot] + own[road, slot] + noise
+    log report[road, slot] = level[road] + shared[slot] + own[road, slot] + error,    Var(error) = noise
+    own[road, slot + 1] = KEEP * own[road, slot] + drift[road, slot] + step,          Var(step) = spread[road, slot]
 
-`own` is a random walk that slowly fades. A Kalman smoother finds it, and its residuals give better estimates of
+So `own` is a random walk that slowly fades. A Kalman smoother finds it, and its residuals give better estimates of
 the shared factor, of the noise, and of how far each road moves in each slot. A few rounds of that average a calm
-road over many slots, and follow a jam that is forming report by report.
+road over many slots, and follow a jam that is forming report by report. Waits do not fit this model, and get a fading
+mean instead. To read the code from the top, start at `smooth` and then `_fit`.
 
-Roads are smoothed `LANES` at a time, in records of fixed size, so that the inner loops vectorise across roads.
+This is the hot path on large networks. Roads are smoothed in blocks of `LANES`, in records whose every field holds one
+number for each road of the block, so that each `for i in range(LANES)` vectorises across roads. That is why those loops
+are short and select with conditional expressions. `x == x` tests that x is not NaN.
+
 The constants were chosen on the first four days of the Los Angeles speeds and on synthetic traffic.
 """
 
 import numpy as np
 
 from ev_gym.jit import Array, disjoint_kernel, fixed_types, inlined, kernel, no_alloc_kernel, record
+from ev_gym.sensing.completion.interpolation import interpolate_row
 from ev_gym.sensing.completion.logs import exp, log
-from ev_gym.sensing.completion.waits import smooth_waits
 
 ROUNDS = 7
 KEEP = 0.98  # the share of a road's own deviation that lasts into the next slot
@@ -29,29 +34,62 @@ MOMENTUM = 0.29  # the share of the two steps beside it that a step is expected 
 CLEAR = 60.0  # half of that holds when a step's variance is this many times the noise's
 RELAX = 1.5  # over-relaxation of the shared factor's update
 TINY = 1e-10  # the least variance
+FADE = 0.6  # for waits: a report's weight falls by this factor with each slot of distance
+LEAST_WEIGHT = 1e-100  # weights stop fading here, so that no run of missing reports is too long
 
 LANES = 64
 
 
 def _lanes(*names: str) -> np.dtype:
+    """Return the dtype of a record in which each named field holds `LANES` floats, one for each road of a block."""
     return record([(name, "f8", (LANES,)) for name in names])
 
 
-# Kept from round to round. A step leads from its slot to the next one.
-CELL = _lanes(
-    "log",  # the log report less its road's level; NaN if there is none
-    "spread",  # the variance of the step
-    "drift",  # its mean
-)
-ROAD = _lanes("level", "spread", "used")  # `used` is 0 in the lanes that pad the last block
+CELL = _lanes("log", "spread", "drift")
+"""One slot of a block, kept from round to round. A step leads from its slot to the next one.
 
-# Scratch for one block. `step` and `evidence` start one slot early and end one late, with zeros.
+log     the log report less its road's level, or NaN if there is no report
+spread  the variance of the step
+drift   the mean of the step
+"""
+
+ROAD = _lanes("level", "spread", "used")
+"""The roads of a block, kept from round to round.
+
+level   the mean log report
+spread  the usual variance of the road's steps
+used    1, or 0 in the lanes that pad the last block
+"""
+
 TRACE = _lanes("state", "variance", "surprise", "precision", "step", "evidence", "pull", "weight")
+"""Scratch for one slot of the current block. Slot t is `traces[t + 1]`, so that its neighbours always exist.
+
+`step` and `evidence` are 0 in the two extra records. The symbols are those of `_forward` and `_backward`.
+
+state      the predicted `own`, a; after `_backward`, the smoothed one
+variance   the variance of that prediction, P
+surprise   v / F
+precision  1 / F, or 0 with no report
+step       the smoothed step, Q r
+evidence   the share of the step's variance that the reports explain, Q N
+pull       the sum of step / Q over all blocks
+weight     the sum of 1 / Q over all blocks
+"""
+
 CARRY = _lanes("guess", "variance", "score", "information", "lowest", "squares", "evidence", "residual", "freedom")
+"""Scratch that is carried from one slot to the next.
+
+guess, variance     the filter's a and P
+score, information  the smoother's r and N
+lowest              the least smoothed `own` of each road
+squares, evidence   the sums of step**2 and of `TRACE.evidence` over each road's slots
+residual, freedom   the sums of u**2 and of D over all slots and blocks
+"""
 
 
 @inlined
 def _total(lanes: Array) -> float:
+    """Return the sum of `LANES` numbers. It keeps four partial sums, which the processor can add at once."""
     a = b = c = d = 0.0
     for i in range(0, LANES, 4):
         a, b, c, d = a + lanes[i], b + lanes[i + 1], c + lanes[i + 2], d + lanes[i + 3]
@@ -59,12 +97,19 @@ def _total(lanes: Array) -> float:
 
 
 @disjoint_kernel
-def _load(reports: Array, moving: Array, cells: Array, roads: Array, carry: np.record) -> float:
-    """Take logs, and start each road's variance. Returns the mean change in log time between successive reports."""
+def _load(reports: Array, modelled: Array, cells: Array, roads: Array, carry: np.record) -> float:
+    """Load the logs of the rows `modelled` of `reports` into `cells`, and set each road's level and first variance.
+
+    A road's first variance is FIRST_SPREAD times the square of its mean change between reports, which is drawn toward
+    the mean change of all roads. Until the second loop, `level`, `spread` and `used` hold sums and a count.
+
+    Returns:
+        The mean absolute change in log time between successive reports, over all roads.
+    """
     slots = reports.shape[1]
     changes, pairs = 0.0, 0.0
     for block in range(len(roads)):
-        road, rows = roads[block], moving[block * LANES : (block + 1) * LANES]
+        road, rows = roads[block], modelled[block * LANES : (block + 1) * LANES]
         for i in range(LANES):
             road.level[i] = road.spread[i] = road.used[i] = 0.0
             carry.guess[i] = np.nan  # the latest report
@@ -102,7 +147,14 @@ def _load(reports: Array, moving: Array, cells: Array, roads: Array, carry: np.r
 
 @disjoint_kernel
 def _forward(cells: Array, road: np.record, shared: Array, noise: float, traces: Array, carry: np.record) -> None:
-    """The Kalman filter: predict each slot from those before it."""
+    """Run the Kalman filter over one block: predict each slot's `own` from the slots before it, into `traces`.
+
+    With the prediction a, its variance P, and the step's variance Q, each slot does
+
+        v = log - shared - a,   F = P + noise               (v / F and 1 / F are 0 with no report)
+        a <- KEEP (a + P v / F) + drift
+        P <- KEEP**2 P (1 - P / F) + Q
+    """
     for i in range(LANES):
         carry.guess[i], carry.variance[i] = 0.0, VAGUE * road.spread[i] + noise
     for slot in range(len(cells)):
@@ -120,7 +172,10 @@ def _forward(cells: Array, road: np.record, shared: Array, noise: float, traces:
 
 @disjoint_kernel
 def _step_back(cell: np.record, road: np.record, trace: np.record, carry: np.record) -> None:
-    """One slot of `_backward`. It stands alone because LLVM does not vectorise inside a loop that counts down."""
+    """Do one slot of the smoother's backward pass, by the formulas in `_backward`.
+
+    It stands alone because LLVM does not vectorise inside a loop that counts down.
+    """
     for i in range(LANES):
         score, information, spread = carry.score[i], carry.information[i], cell.spread[i]
         variance, precision, used = trace.variance[i], trace.precision[i], road.used[i]
@@ -142,7 +197,17 @@ def _step_back(cell: np.record, road: np.record, trace: np.record, carry: np.rec
 
 @no_alloc_kernel
 def _backward(cells: Array, road: np.record, traces: Array, carry: np.record) -> None:
-    """The disturbance smoother: correct each slot by those after it, and add up what the variances are fitted to."""
+    """Run the disturbance smoother over one block: correct each slot's `own` by the slots after it, in `traces`.
+
+    It also adds up in `carry` what the variances are fitted to. With the symbols of `_forward`, and r = N = 0 after
+    the last slot, each slot does
+
+        step = Q r,   evidence = Q N,   G = P / F
+        u = v / F - G KEEP r,   D = 1 / F + G**2 KEEP**2 N      (the report's scaled residual, and its variance)
+        r <- KEEP r + u
+        N <- 1 / F + (1 - G)**2 KEEP**2 N
+        own = a + P r
+    """
     for i in range(LANES):
         carry.score[i] = carry.information[i] = carry.squares[i] = carry.evidence[i] = 0.0
         carry.lowest[i] = np.inf
@@ -152,7 +217,15 @@ def _backward(cells: Array, road: np.record, traces: Array, carry: np.record) ->
 
 @disjoint_kernel
 def _adapt(cells: Array, road: np.record, usual: float, noise: float, traces: Array, carry: np.record) -> None:
-    """Fit each step's variance and mean to the path just found."""
+    """Refit the variance and the mean of each step of one block to the path that the smoother has just found.
+
+    `usual` is the variance of a step over all roads. Each variance is a sum of squared steps over their evidence, with
+    a prior. With `delay` the height of `own` above its least in the window, and sums over the two steps beside a step:
+
+        road.spread = (ROAD_PRIOR CALM usual + all its step**2) / (ROAD_PRIOR + all its evidence)
+        cell.spread = (SLOT_PRIOR (road.spread + JAM delay**2) + sum(step**2)) / (SLOT_PRIOR + sum(evidence))
+        cell.drift = MOMENTUM cell.spread / (cell.spread + CLEAR noise) sum(step + old drift)
+    """
     slots = len(cells)
     for i in range(LANES):
         road.spread[i] = (ROAD_PRIOR * CALM * usual + carry.squares[i]) / (ROAD_PRIOR + carry.evidence[i]) + TINY
@@ -175,10 +248,15 @@ def _adapt(cells: Array, road: np.record, usual: float, noise: float, traces: Ar
 
 
 @no_alloc_kernel
-def _share(traces: Array, count: int, shared: Array) -> None:
-    """Move into the shared factor the part of each step that the `count` roads have in common."""
+def _update_shared(traces: Array, count: int, shared: Array) -> None:
+    """Move into the shared factor the part of each step that the `count` roads have in common.
+
+    That part is `pull / weight`: the mean of their steps, each weighted by 1 / its variance. Those two sums are then
+    cleared for the next round, and the shared factor is centred on 0.
+    """
     trust = RELAX * (count - 1.0) / (count + 2.0)  # a road alone shares nothing
-    slots, shift, total = len(shared) - 1, 0.0, 0.0
+    slots = len(shared) - 1
+    shift = total = 0.0
     for slot in range(slots):
         trace = traces[slot + 1]
         total += shared[slot]
@@ -192,7 +270,7 @@ def _share(traces: Array, count: int, shared: Array) -> None:
 
 @disjoint_kernel
 def _unload(road: np.record, shared: Array, traces: Array, rows: Array, filled: Array) -> None:
-    """Write a block's paths into its `rows`, as minutes."""
+    """Write one block's smoothed minutes, `exp(level + shared + own)`, into its `rows` of `filled`."""
     for slot in range(filled.shape[1]):
         trace, common = traces[slot + 1], shared[slot]
         for i in range(LANES):
@@ -204,18 +282,17 @@ def _unload(road: np.record, shared: Array, traces: Array, rows: Array, filled: 
 
 @no_alloc_kernel
 def _fit(
-    reports: Array,
-    moving: Array,
-    cells: Array,
-    roads: Array,
-    traces: Array,
-    carries: Array,
-    shared: Array,
-    filled: Array,
+    reports: Array, rows: Array, cells: Array, roads: Array, traces: Array, carries: Array, shared: Array, filled: Array
 ) -> None:
-    """All the rounds. The caller owns the arrays, because in Numba a record does not keep its array alive."""
+    """Fit the model to these `rows` of `reports` in ROUNDS rounds, and write their smoothed minutes into `filled`.
+
+    Each round but the last smooths every block and refits its steps, and then updates the shared factor, the usual
+    variance of a step, and the noise: `noise <- noise sum(u**2) / sum(D)`, with the symbols of `_backward`.
+
+    The other arrays are scratch. The caller owns them, because in Numba a record does not keep its array alive.
+    """
     blocks, carry = len(cells), carries[0]
-    change = _load(reports, moving, cells, roads, carry)
+    change = _load(reports, rows, cells, roads, carry)
     noise, usual = FIRST_NOISE * change**2 + TINY, FIRST_SPREAD * change**2
     for _ in range(ROUNDS - 1):
         squares, evidence = 0.0, TINY
@@ -227,7 +304,7 @@ def _fit(
                 squares += carry.squares[i] / road.spread[i]
                 evidence += carry.evidence[i] / road.spread[i]
             _adapt(cells[block], road, usual, noise, traces, carry)
-        _share(traces, len(moving), shared)
+        _update_shared(traces, len(rows), shared)
         usual = squares / evidence
         noise = noise * _total(carry.residual) / _total(carry.freedom) + TINY
         for i in range(LANES):
@@ -236,20 +313,57 @@ def _fit(
         road = roads[block]
         _forward(cells[block], road, shared, noise, traces, carry)
         _backward(cells[block], road, traces, carry)
-        _unload(road, shared, traces, moving[block * LANES : (block + 1) * LANES], filled)
+        _unload(road, shared, traces, rows[block * LANES : (block + 1) * LANES], filled)
 
 
 @kernel
-def _smooth_roads(reports: Array, moving: Array, room: Array, filled: Array) -> None:
-    """Write the rows `moving` of `filled`. Each has at least one report, and none of zero."""
-    slots, blocks = reports.shape[1], -(-len(moving) // LANES)
+def _smooth_roads(reports: Array, modelled: Array, room: Array, filled: Array) -> None:
+    """Smooth the rows `modelled` of `reports` by the roads' model, into `filled`.
+
+    Each of those rows has at least one report, and no report of zero. `room` is scratch: (blocks, slots) of CELL.
+    """
+    slots, blocks = reports.shape[1], (len(modelled) + LANES - 1) // LANES
     cells, roads = room[:blocks], np.empty(blocks, ROAD)
-    _fit(reports, moving, cells, roads, np.zeros(slots + 2, TRACE), np.zeros(1, CARRY), np.zeros(slots + 1), filled)
+    _fit(reports, modelled, cells, roads, np.zeros(slots + 2, TRACE), np.zeros(1, CARRY), np.zeros(slots + 1), filled)
+
+
+@kernel
+def _smooth_waits(reports: Array, exact: bool, filled: Array) -> None:
+    """Complete one row of waits into `filled`, as a mean of its reports weighted by `FADE**distance in slots`.
+
+    Waits are spiky, often exactly 0, and sensed with much noise. If the reports are `exact`, they are joined by
+    straight lines instead.
+    """
+    slots = len(reports)
+    if exact:
+        for slot in range(slots):
+            filled[slot] = reports[slot]
+        interpolate_row(filled, 0.0)
+        return
+    weights = np.empty(slots)
+    mean, weight = 0.0, 0.0
+    for slot in range(slots):  # the mean of the reports up to each slot
+        if not np.isnan(reports[slot]):
+            weight += 1.0
+            mean += (reports[slot] - mean) / weight
+        filled[slot], weights[slot] = mean, weight
+        weight *= FADE if weight > LEAST_WEIGHT else 1.0
+    mean, weight = 0.0, 0.0
+    for slot in range(slots - 1, -1, -1):  # blended with the mean of those after it
+        filled[slot] += (mean - filled[slot]) * (weight / (weight + weights[slot]))
+        if not np.isnan(reports[slot]):
+            weight += 1.0
+            mean += (reports[slot] - mean) / weight
+        weight *= FADE if weight > LEAST_WEIGHT else 1.0
 
 
 @kernel
 def _guess_silent(silent: Array, free_min: Array, roads: int, filled: Array) -> None:
-    """A road with no report is as congested as the others, by the harmonic mean of their time over free flow."""
+    """Fill the `silent` rows of `filled`, which have no report, from the other rows.
+
+    Such a road is as congested as the other roads, by the harmonic mean of their time over their free-flow time. Such
+    a station gets its `free_min`.
+    """
     slots = filled.shape[1]
     speeds, counts = np.zeros(slots), np.zeros(slots)
     for row in range(roads):
@@ -259,19 +373,25 @@ def _guess_silent(silent: Array, free_min: Array, roads: int, filled: Array) -> 
                 minutes = filled[row, slot]
                 speeds[slot] += free / minutes if minutes > 0.0 else 0.0
                 counts[slot] += minutes > 0.0
+    congestion = np.empty(slots)
     for slot in range(slots):
-        counts[slot] = counts[slot] / speeds[slot] if speeds[slot] > 0.0 else 1.0
+        congestion[slot] = counts[slot] / speeds[slot] if speeds[slot] > 0.0 else 1.0
     for row in range(len(filled)):
         if silent[row]:
             for slot in range(slots):
-                filled[row, slot] = free_min[row] * (counts[slot] if row < roads else 1.0)
+                filled[row, slot] = free_min[row] * (congestion[slot] if row < roads else 1.0)
 
 
 @fixed_types
 @kernel
 def _smooth(reports: Array, free_min: Array, roads: int, exact: bool, room: Array, filled: Array) -> None:
+    """Sort the rows of `reports` by kind, and complete each kind into `filled`. This is the kernel behind `smooth`.
+
+    A row has no report, reports that never change, waits, or times for the roads' model. `room` is scratch for that.
+    """
     rows, slots = reports.shape
-    moving, silent, count = np.empty(rows, np.int64), np.zeros(rows, np.bool_), 0
+    silent = np.zeros(rows, np.bool_)
+    modelled, count = np.empty(rows, np.int64), 0  # the first `count` are the rows for the roads' model
     for row in range(rows):
         seen, low, high = 0, np.inf, 0.0
         for slot in range(slots):
@@ -284,12 +404,12 @@ def _smooth(reports: Array, free_min: Array, roads: int, exact: bool, room: Arra
             for slot in range(slots):
                 filled[row, slot] = low
         elif row >= roads or low == 0.0:
-            smooth_waits(reports[row], exact, filled[row])
+            _smooth_waits(reports[row], exact, filled[row])
         else:
-            moving[count] = row
+            modelled[count] = row
             count += 1
     if count:
-        _smooth_roads(reports, moving[:count], room, filled)
+        _smooth_roads(reports, modelled[:count], room, filled)
     if exact:
         for row in range(rows):
             for slot in range(slots):
@@ -300,12 +420,13 @@ def _smooth(reports: Array, free_min: Array, roads: int, exact: bool, room: Arra
 
 
 def smooth(reports: Array, free_min: Array, roads: int, exact: bool) -> Array:
-    """The completed matrix. The reported cells are denoised too, unless they are `exact`.
+    """Return a completed copy of `reports`, whose reported cells are denoised too, unless they are `exact`.
 
     The rows from `roads` on, and any that holds a zero, are waits. They stay out of the roads' model, and so does
-    a row whose reports never change.
+    a row whose reports never change. A row with no report is guessed from its `free_min` and the other roads.
     """
     # NumPy asks the system for large pages, and Numba does not. That halves the time on a very large network.
-    room, filled = np.empty((-(-roads // LANES), reports.shape[1]), CELL), np.empty(reports.shape)
+    room = np.empty(((roads + LANES - 1) // LANES, reports.shape[1]), CELL)
+    filled = np.empty(reports.shape)
     _smooth(np.ascontiguousarray(reports, float), np.ascontiguousarray(free_min, float), roads, exact, room, filled)
     return filled
