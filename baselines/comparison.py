@@ -24,6 +24,7 @@ TRIP_ROW = np.dtype(
         ("optimal_min", "f8"),  # the least cost; in a fleet, were the EV alone
     ]
 )
+"""How one trip starts, and its optimum."""
 OUTCOME = np.dtype(
     [
         ("total_min", "f8"),  # a failure's is its penalty
@@ -34,19 +35,20 @@ OUTCOME = np.dtype(
         ("success", "?"),
     ]
 )
+"""How one policy did on one trip."""
 PRICED_OUTCOME = np.dtype([*OUTCOME.descr, ("money", "f8"), ("cost_min", "f8")])
-"""On a priced scenario. The cost is `total_min` and what the money is worth, or a failure's penalty."""
+"""An outcome on a priced scenario. The cost is `total_min` plus what the money is worth, or a failure's penalty."""
 FLEET_FIELDS = (
     ("reply_min", "f8"),  # the cost of the EV's best reply
     ("others_wait_min", "f8"),  # what its fleet added to the other drivers' waits, over the number of its EVs
 )
-"""What an EV's outcome also has in a fleet."""
+"""The further fields of an EV's outcome in a fleet."""
 WORST_SHARE = 0.1
 _NO_ROOM_MIN = 1e-6  # a policy that is this close to the bound leaves nothing to remove
 
 
 def trip_rows(starts: Array, seeds: Any, optimal_min: Array) -> Array:
-    """The TRIP_ROW of each TRIP record that is at its start."""
+    """Return a TRIP_ROW for each of `starts`, which are the TRIP records of trips that have not yet moved."""
     rows = np.zeros(len(starts), TRIP_ROW)
     rows["seed"], rows["optimal_min"] = seeds, optimal_min
     for name in ("day", "origin", "destination", "battery_kwh", "depart_min"):
@@ -55,8 +57,12 @@ def trip_rows(starts: Array, seeds: Any, optimal_min: Array) -> Array:
 
 
 def outcomes_of(trips: Array, cost_min: Array, is_priced: bool, more: Sequence[tuple[str, str]] = ()) -> Array:
-    """The OUTCOME of each TRIP record that has ended, with room for `more` fields."""
-    outcomes = np.zeros(len(trips), [*(PRICED_OUTCOME if is_priced else OUTCOME).descr, *more])
+    """Return an OUTCOME, or a PRICED_OUTCOME, for each of the TRIP records `trips`, which have ended.
+
+    `cost_min` is each trip's cost, or its penalty. `more` are further (name, dtype) fields, which are left at 0.
+    """
+    dtype = PRICED_OUTCOME if is_priced else OUTCOME
+    outcomes = np.zeros(len(trips), [*dtype.descr, *more])
     for name in ("drive_min", "wait_min", "charge_min", "steps"):
         outcomes[name] = trips[name]
     outcomes["success"] = trips["ending"] == ARRIVED
@@ -67,48 +73,74 @@ def outcomes_of(trips: Array, cost_min: Array, is_priced: bool, more: Sequence[t
 
 
 class Estimate(NamedTuple):
-    """A mean and its 95% confidence interval."""
+    """A mean and its 95% confidence interval.
+
+    Attributes:
+        mean: The mean.
+        low: The lower end of the interval.
+        high: The upper end of the interval.
+    """
 
     mean: float
     low: float
     high: float
 
     def text(self, digits: int = 2, sign: str = "") -> str:
-        """Such as `4.53 ±0.29`. `sign` is "+" to show a plus."""
-        return f"{round(self.mean, digits) + 0.0:{sign},.{digits}f} ±{self.high - self.mean:,.{digits}f}"
+        """Format the mean and half the width of the interval.
+
+        Args:
+            digits: The number of decimal places.
+            sign: "+" to show a plus before a positive mean.
+
+        Returns:
+            Text such as `4.53 ±0.29`.
+        """
+        mean = round(self.mean, digits) + 0.0  # adding 0.0 turns -0.0 into 0.0
+        return f"{mean:{sign},.{digits}f} ±{self.high - self.mean:,.{digits}f}"
 
     @property
     def spans_zero(self) -> bool:
-        """Whether a difference is within its interval, and so may be noise."""
+        """Whether the interval contains zero, so that a difference may be noise."""
         return self.low <= 0 <= self.high
 
 
 def estimate(values: Array, days: Array) -> Estimate:
-    """Trips of one day share its traffic, so the interval treats days, not trips, as independent.
+    """Return the mean of `values` and its 95% interval, by Student's t on a standard error clustered by `days`.
 
-    With only one day it treats the trips so. A single value gets an interval of no width.
+    Trips of one day share its traffic, so days, not trips, are treated as independent. With only one day, the trips
+    are. A single value gets an interval of no width.
     """
     from scipy.special import stdtrit
 
     mean = float(values.mean())
-    group = np.unique(days, return_inverse=True)[1] if days.min() < days.max() else np.arange(len(values))
-    sums = np.bincount(group, values - mean)
+    cluster = np.unique(days, return_inverse=True)[1] if days.min() < days.max() else np.arange(len(values))
+    sums = np.bincount(cluster, values - mean)
     count = len(sums)
     if count < 2:
         return Estimate(mean, mean, mean)
-    half = float(stdtrit(count - 1, 0.975) * np.sqrt(count / (count - 1) * (sums**2).sum()) / len(values))
-    return Estimate(mean, mean - half, mean + half)
+    half_width = float(stdtrit(count - 1, 0.975) * np.sqrt(count / (count - 1) * (sums**2).sum()) / len(values))
+    return Estimate(mean, mean - half_width, mean + half_width)
 
 
 @dataclass(eq=False)
 class Comparison:
-    """One TRIP_ROW per trip and, by policy, its OUTCOME and actions on each and the seconds that it spent deciding.
+    """The results of several policies on the same trips, as `evaluate` returns them.
 
-    A fleet has a row for each of its EVs, in their order.
+    Every array has a row for each trip. A fleet has a row for each of its EVs, in their order.
+
+    Attributes:
+        scenario: The `Scenario`, or the `Maps`, that the trips were on.
+        settings: The keywords of the environment.
+        trips: A structured array with the fields `seed`, `day`, `origin`, `destination`, `battery_kwh`, `depart_min`
+            and `optimal_min`.
+        outcomes: By policy, a structured array with the fields `total_min`, `drive_min`, `wait_min`, `charge_min`,
+            `steps` and `success`. Prices add `money` and `cost_min`, and a fleet `reply_min` and `others_wait_min`.
+        routes: By policy, the actions that it took on each trip.
+        seconds: By policy, the time that it spent deciding.
     """
 
-    scenario: Any  # a Scenario, or Maps
-    settings: dict[str, Any]  # the keywords of the environment
+    scenario: Any
+    settings: dict[str, Any]
     trips: Array
     outcomes: dict[str, Array] = field(default_factory=dict)
     routes: dict[str, list[list[int]]] = field(default_factory=dict)
@@ -116,7 +148,14 @@ class Comparison:
 
     @classmethod
     def join(cls, parts: Sequence["Comparison"]) -> "Comparison":
-        """All the trips of `parts`, in the order of their seeds."""
+        """Join comparisons of the same policies on different trips into one.
+
+        Args:
+            parts: Comparisons with the same scenario, settings and policies.
+
+        Returns:
+            A comparison with all their trips, in the order of their seeds.
+        """
         trips = np.concatenate([part.trips for part in parts])
         order = trips["seed"].argsort(kind="stable")
         whole = cls(parts[0].scenario, parts[0].settings, trips[order])
@@ -129,16 +168,17 @@ class Comparison:
 
     @cached_property
     def maps(self) -> Array:
-        """The number of each trip's map in its split: 0, where there is just one."""
+        """The number of each trip's map within its split. All are 0 where there is just one map."""
         return map_numbers(self.scenario, self.split, self.trips["seed"].tolist())
 
     @property
     def split(self) -> str:
+        """The split that the trips were drawn from: "train", "validation" or "test"."""
         return self.settings.get("split", "train")
 
     @property
     def is_priced(self) -> bool:
-        """Whether there is money to show."""
+        """Whether the outcomes have `money` and `cost_min`."""
         return any("money" in (each.dtype.names or ()) for each in self.outcomes.values())
 
     @property
@@ -148,11 +188,15 @@ class Comparison:
 
     @property
     def unit(self) -> str:
-        """What the intervals take to be independent: "maps" where those were drawn by chance, and else "days"."""
+        """What the intervals treat as independent: "maps" where the maps are a random sample, and else "days"."""
         return "maps" if isinstance(self.scenario, Maps) and self.scenario.is_sample(self.split) else "days"
 
     def coverage(self) -> str:
-        """What the trips were on, such as "200 test maps"."""
+        """Describe how many days or maps the trips were on.
+
+        Returns:
+            Text such as "200 test maps" or "6 test days of 2 maps".
+        """
         days = len(set(zip(self.maps.tolist(), self.trips["day"].tolist(), strict=True)))
         if not isinstance(self.scenario, Maps):
             return counted(days, f"{self.split} day")
@@ -162,41 +206,98 @@ class Comparison:
         return f"{counted(days, f'{self.split} day')} of {counted(maps, 'map')}"
 
     def scenario_of(self, trip: int) -> Scenario:
-        """The map of the trip in that row."""
-        many = isinstance(self.scenario, Maps)
-        return self.scenario.scenario(self.split, int(self.maps[trip])) if many else self.scenario
+        """Return the scenario that one trip was on.
+
+        Args:
+            trip: The trip's row.
+
+        Returns:
+            Its own map where there are many, and else `scenario`.
+        """
+        if isinstance(self.scenario, Maps):
+            return self.scenario.scenario(self.split, int(self.maps[trip]))
+        return self.scenario
 
     def cost_min(self, name: str) -> Array:
-        """What each trip is judged by. Where money does not count, that is its time."""
+        """Return a policy's cost on each trip, which is what it is judged by.
+
+        Args:
+            name: The policy's label.
+
+        Returns:
+            (trips,) minutes: the time plus what any money is worth, or a failure's penalty.
+        """
         return self.outcomes[name]["cost_min" if self.is_priced else "total_min"]
 
     def regret_min(self, name: str) -> Array:
+        """Return how far a policy's cost is above the optimum on each trip.
+
+        Args:
+            name: The policy's label.
+
+        Returns:
+            (trips,) minutes.
+        """
         return self.cost_min(name) - self.trips["optimal_min"]
 
     def gap_percent(self, name: str) -> Array:
+        """Return a policy's gap on each trip: `100 * (cost / optimum - 1)`.
+
+        Args:
+            name: The policy's label.
+
+        Returns:
+            (trips,) percents.
+        """
         return gap_percent(self.cost_min(name), self.trips["optimal_min"])
 
     def estimate(self, values: Array) -> Estimate:
-        """The mean and interval of one value per trip."""
-        units = self.maps if self.unit == "maps" else (self.maps << 32) + self.trips["day"]
+        """Estimate the mean of a quantity over the trips.
+
+        Args:
+            values: One number for each trip.
+
+        Returns:
+            The mean and its 95% interval, which treats each `unit` as independent.
+        """
+        clusters = self.maps if self.unit == "maps" else (self.maps << 32) + self.trips["day"]  # each day of each map
         if self.vehicles:  # the EVs of a fleet are never independent
-            return estimate(values.reshape(-1, self.vehicles).mean(axis=1), units[:: self.vehicles])
-        return estimate(values, units)
+            return estimate(values.reshape(-1, self.vehicles).mean(axis=1), clusters[:: self.vehicles])
+        return estimate(values, clusters)
 
     def worst_off_min(self, name: str, share: float = WORST_SHARE) -> Estimate:
-        """The mean regret of each fleet's worst-off EVs: that `share` of them, and at least one."""
+        """Estimate the mean regret of the worst-off EVs of each fleet.
+
+        Args:
+            name: The policy's label.
+            share: The share of each fleet that counts as worst off. At least one EV does.
+
+        Returns:
+            The mean in minutes, and its interval.
+        """
         vehicles = self.vehicles or 1
-        worst_min = np.sort(self.regret_min(name).reshape(-1, vehicles))[:, -max(round(share * vehicles), 1) :]
+        count = max(round(share * vehicles), 1)
+        worst_min = np.sort(self.regret_min(name).reshape(-1, vehicles))[:, -count:]
         return self.estimate(worst_min.mean(axis=1).repeat(vehicles))
 
     def removed_percent(self, name: str, reference: str = "backtracking") -> Estimate:
-        """How much of what separates `reference` from the optimum, or from a fleet's bound, `name` removes."""
-        saved_min, room_min = self.cost_min(reference) - self.cost_min(name), self.regret_min(reference)
+        """Estimate the percent of one policy's mean regret that another policy removes.
+
+        Args:
+            name: The label of the policy that is judged.
+            reference: The label of the policy whose regret, to the optimum or to a fleet's bound, is 100 percent.
+
+        Returns:
+            The percent, and its interval by the delta method.
+        """
+        saved_min = self.cost_min(reference) - self.cost_min(name)
+        room_min = self.regret_min(reference)
         mean_room_min = max(float(room_min.mean()), _NO_ROOM_MIN)
         share = saved_min.mean() / mean_room_min
-        return self.estimate(100 * (share + (saved_min - share * room_min) / mean_room_min))  # the delta method
+        return self.estimate(100 * (share + (saved_min - share * room_min) / mean_room_min))
 
     def _fleet_means(self, name: str, reference: str) -> dict[str, Estimate]:
+        """Return the estimates that `summary` adds for a policy where the trips are those of fleets."""
         outcome = self.outcomes[name]
         means = {
             "bound_min": self.estimate(self.trips["optimal_min"]),
@@ -210,11 +311,29 @@ class Comparison:
         return means
 
     def difference(self, name: str, other: str) -> Estimate:
-        """`name`'s gap minus `other`'s, in points, trip by trip. Below zero, `name` is the better."""
+        """Estimate the difference between two policies' gaps, paired trip by trip.
+
+        Args:
+            name: One policy's label.
+            other: The label of the policy whose gap is subtracted.
+
+        Returns:
+            The mean difference in percentage points, and its interval. Below zero, `name` is the better.
+        """
         return self.estimate(self.gap_percent(name) - self.gap_percent(other))
 
     def summary(self, reference: str = "backtracking") -> dict[str, dict[str, Any]]:
-        """Each policy's figures, as plain values. A `_ci` is a 95% interval."""
+        """Summarise each policy's results as plain values, fit for JSON.
+
+        Args:
+            reference: The label of the policy that the others are compared with, if it was evaluated.
+
+        Returns:
+            By policy, a dict of `success_rate`, the mean `drive_min`, `wait_min` and `charge_min`, and the following
+            means, each with its 95% interval as `[low, high]` under the same key plus `_ci`: `mean_min`, `gap_percent`,
+            `regret_min` and `gap_minus_<reference>`; with prices, `money` and `cost_min`; and for fleets, `bound_min`,
+            `reply_regret_min`, `worst_tenth_min`, `worst_min`, `others_wait_min` and `removed_percent`.
+        """
         summary = {}
         for name, outcome in self.outcomes.items():
             means = {
@@ -236,5 +355,9 @@ class Comparison:
         return summary
 
     def decision_us(self) -> dict[str, float]:
-        """Each policy's microseconds per decision. It is kept out of `summary`, which is the same on every run."""
+        """Return how long each policy took to decide. It is kept out of `summary`, which is the same on every run.
+
+        Returns:
+            By policy, the mean microseconds per decision.
+        """
         return {name: 1e6 * self.seconds[name] / int(each["steps"].sum()) for name, each in self.outcomes.items()}

@@ -34,30 +34,36 @@ from ev_gym.interface.running import (
 )
 from ev_gym.interface.truth import Truth
 
-_FEW_TRIPS = 32  # on one map: all their days fit its cache
-_MIXED_TRIPS = 64  # the most in a batch of several maps
+_FEW_TRIPS = 32  # the days of so many trips on one map all fit its cache
+_MIXED_TRIPS = 64  # the most trips in a batch of several maps
 
 
 def trip_seeds(episodes: int, seed: int) -> range:
-    """The `reset` seeds of a run's trips: trip i has `seed` x 2^32 + i, so that two runs share none."""
+    """Return the `reset` seeds of a run's trips. Trip i has `seed * 2**32 + i`, so two seeds share no trip."""
     first = whole("seed", seed) << 32
     return range(first, first + whole("episodes", episodes, 1))
 
 
 def split_trips(scenario: Scenario | Maps, episodes: int, seed: int, **settings: Any) -> list[list[int]]:
-    """The `reset` seeds of the trips, in batches that share few maps and few days."""
+    """Divide the `reset` seeds of a run's trips into batches, each on few enough maps and days to stay cached.
+
+    `settings` are keywords of the environment.
+    """
     seeds = trip_seeds(episodes, seed)
     if settings.get("vehicles") is not None:
         return split_fleets(load_one(scenario, "A fleet"), seeds, checked_vehicles(settings["vehicles"]))
     if isinstance(scenario, Scenario):
         return _split_by_day(scenario, seeds, **settings)
-    split, seeds_of = settings.get("split", "train"), defaultdict(list)
+    split = settings.get("split", "train")
+    seeds_by_map = defaultdict(list)
     for number, trip_seed in zip(map_numbers(scenario, split, seeds).tolist(), seeds, strict=True):
-        seeds_of[number].append(trip_seed)
+        seeds_by_map[number].append(trip_seed)
     batches: list[list[int]] = [[]]
-    for number, own in sorted(seeds_of.items()):
-        few = len(own) <= _FEW_TRIPS
-        for part in [own] if few else _split_by_day(scenario.scenario(split, number), own, **settings):
+    for number, map_seeds in sorted(seeds_by_map.items()):
+        parts = [map_seeds]
+        if len(map_seeds) > _FEW_TRIPS:
+            parts = _split_by_day(scenario.scenario(split, number), map_seeds, **settings)
+        for part in parts:
             if batches[-1] and len(batches[-1]) + len(part) > _MIXED_TRIPS:
                 batches.append([])
             batches[-1] += part
@@ -65,56 +71,73 @@ def split_trips(scenario: Scenario | Maps, episodes: int, seed: int, **settings:
 
 
 def _split_by_day(scenario: Scenario, seeds: Sequence[int], **settings: Any) -> list[list[int]]:
+    """Sort the seeds of trips on one map by their day, and cut them into batches with few trips and few days."""
     days = seeded_batch(scenario, seeds, observation=["position"], **settings).trips["day"].tolist()
     most_trips = int(np.clip(100_000 // len(scenario.row_names), 1, 250))
     most_days = days_at_once(scenario)  # not the cache's own size, which must not show in a result
     batches: list[list[int]] = []
-    held: set[int] = set()
+    batch_days: set[int] = set()
     for day, trip_seed in sorted(zip(days, seeds, strict=True)):
-        if not batches or len(batches[-1]) == most_trips or len(held | {day}) > most_days:
+        if not batches or len(batches[-1]) == most_trips or len(batch_days | {day}) > most_days:
             batches.append([])
-            held = set()
+            batch_days = set()
         batches[-1].append(trip_seed)
-        held.add(day)
+        batch_days.add(day)
     return batches
 
 
 def _outcomes(batch: TripBatch) -> Array:
+    """Return the OUTCOME of each trip, or of each EV of each fleet, in a batch whose episodes have all ended."""
     if batch.vehicles:
         return fleet_outcomes(batch)
     return outcomes_of(batch.trips, Truth(batch).costs_min(batch.trips), batch.is_priced)
 
 
 def _drive_together(batch: TripBatch, policy: Policy) -> tuple[Array, list[list[int]], float]:
-    rows, taken, seconds = [], [], 0.0  # by step: the row of each EV that acted, and its action
+    """Drive all of a batch's trips to their ends at once, with one call of `policy.act` for each step.
+
+    Returns:
+        Each EV's OUTCOME, each EV's actions, and the seconds that the policy spent deciding.
+    """
+    rows, taken = [], []  # by step: the row of each EV that acted, and its action
+    seconds = 0.0
     while len(indices := np.flatnonzero(batch.trips["ending"] == UNDER_WAY)):
-        obs, actions = batch.observe(indices), np.zeros(len(batch.trips), np.int64)
+        obs = batch.observe(indices)
+        actions = np.zeros(len(batch.trips), np.int64)
         began = time.perf_counter()
         actions[indices] = policy.act(obs, indices)
         seconds += time.perf_counter() - began
         rows.append(indices * (batch.vehicles or 1) + batch.results()["vehicle"][indices])
         taken.append(actions[indices])
         batch.step(batch.checked(actions))
-    outcomes, by_row = _outcomes(batch), np.concatenate(taken)[np.concatenate(rows).argsort(kind="stable")]
-    return outcomes, [route.tolist() for route in np.split(by_row, outcomes["steps"].cumsum()[:-1])], seconds
+    outcomes = _outcomes(batch)
+    actions_by_row = np.concatenate(taken)[np.concatenate(rows).argsort(kind="stable")]
+    routes = np.split(actions_by_row, outcomes["steps"].cumsum()[:-1])
+    return outcomes, [route.tolist() for route in routes], seconds
 
 
 def _drive_in_turn(env: EVEnv, seeds: Sequence[int], policy: Any) -> tuple[Array, list[list[int]], float]:
+    """Drive an episode for each seed, one after another, with a plain `policy(obs)`.
+
+    Returns:
+        Each EV's OUTCOME, each EV's actions, and the seconds that the policy spent deciding.
+    """
     outcomes, routes, seconds = [], [], 0.0
     for seed in seeds:
-        (obs, info), over = env.reset(seed=seed), False
-        own: list[list[int]] = [[] for _ in range(env.batch.vehicles or 1)]
+        obs, info = env.reset(seed=seed)
+        episode_routes: list[list[int]] = [[] for _ in range(env.batch.vehicles or 1)]
         if hasattr(policy, "reset"):
             policy.reset()
-        while not over:
-            route, began = own[info.get("vehicle", 0)], time.perf_counter()
+        terminated = truncated = False
+        while not (terminated or truncated):
+            route = episode_routes[info.get("vehicle", 0)]
+            began = time.perf_counter()
             action = policy(obs)
             seconds += time.perf_counter() - began
             obs, _, terminated, truncated, info = env.step(action)
             route.append(env.route[-1])
-            over = terminated or truncated
         outcomes.append(_outcomes(env.batch))
-        routes += own
+        routes += episode_routes
     return np.concatenate(outcomes), routes, seconds
 
 
@@ -125,7 +148,15 @@ def run_trips(
     threads: int | None = None,
     **settings: Any,
 ) -> Comparison:
-    """Every policy on one batch of trips, or of fleets. `settings` are keywords of the environment."""
+    """Run every policy on one batch of trips, or of fleets, and return their comparison.
+
+    Args:
+        scenario: The map, or the maps.
+        factories: The policies, by label.
+        seeds: The `reset` seed of each episode. The first also seeds the policies.
+        threads: The most threads to use, or None for the default.
+        **settings: Keywords of the environment.
+    """
 
     def started(observation: ObservationName) -> TripBatch:
         return seeded(new_batch(scenario, len(seeds), observation=observation, threads=threads, **settings), seeds)
@@ -138,7 +169,8 @@ def run_trips(
             batch = started(factory.least_observation)
             driven = _drive_together(batch, factory.bound_to(batch, seeds[0]))
         else:
-            env = (FleetEnv if first.vehicles else EVEnv)(scenario, observation=factory.observation, **settings)
+            env_class = FleetEnv if first.vehicles else EVEnv
+            env = env_class(scenario, observation=factory.observation, **settings)
             driven = _drive_in_turn(env, seeds, factory.bound_to(env, seeds[0]))
         result.outcomes[name], result.routes[name], result.seconds[name] = driven
     return result
@@ -157,23 +189,40 @@ def evaluate(
     vehicles: int | None = None,
     **settings: Any,
 ) -> Comparison:
-    """Compare policies on the same trips.
+    """Compare policies on the same trips, with each other and with each trip's optimum.
 
-    `policies` lists names, or maps a label to a name, a Stable-Baselines3 model, a `Policy` subclass or any
-    `policy(obs)`. A function gets `observation`, by default the full one, and has its `reset()`, if any, called before
-    each trip. `trips` and `settings` are keywords of the environment. `progress` is told of each number of trips that
-    finish. With `vehicles`, each episode is a fleet of so many EVs.
+    Args:
+        scenario: A scenario, its name or its path; or `Maps`, or a list of scenarios.
+        policies: Planners' names, or a dict from a label to a name, a Stable-Baselines3 model, a `Policy` subclass, a
+            `PolicyFactory` or any `policy(obs)`. A function's `reset()`, if it has one, is called before each trip.
+        episodes: The number of trips, or of fleets.
+        seed: Chooses the trips. Trip i is that of `reset(seed=seed * 2**32 + i)`.
+        split: Whose days and maps to drive on: "train", "validation" or "test".
+        progress: Called after each batch, with the number of episodes that it finished.
+        observation: What a function, a model or a `Policy` subclass is shown. By default a function gets "full", a
+            model what its space suggests, and a subclass its own `observation`.
+        trips: Changes how trips are drawn, as the environment's keyword does.
+        vehicles: Makes each episode a fleet of so many EVs.
+        **settings: Other keywords of the environment, such as `sensing`, `participation` or `days`.
+
+    Returns:
+        Each trip's start and optimum, and each policy's outcome and actions on it.
+
+    Raises:
+        ScenarioError: If the scenario, a policy, a keyword or its value is not valid.
     """
-    scenario, settings = with_trips(load_maps(scenario), trips), {"split": split, **settings}
+    scenario = with_trips(load_maps(scenario), trips)
+    settings = {"split": split, **settings}
     if vehicles is not None:
         settings["vehicles"] = vehicles
+    fleet_keywords = FLEET_KEYWORDS if vehicles else ()
     for keyword in settings:
-        one_of("keyword", keyword, ("observation", "trips", "vehicles", *SETTINGS, *FLEET_KEYWORDS * bool(vehicles)))
+        one_of("keyword", keyword, ("observation", "trips", "vehicles", *SETTINGS, *fleet_keywords))
     if observation is not None:
-        keys_of(observation)
+        keys_of(observation)  # refuses an unknown one
     if isinstance(policies, str):
         policies = policies.split(",")
-    labelled = policies if isinstance(policies, Mapping) else _by_name(policies)
+    labelled = policies if isinstance(policies, Mapping) else _with_labels(policies)
     factories = {name: PolicyFactory.of(policy, observation) for name, policy in labelled.items()}
     keep = new_batch(scenario, observation=["position"], **settings)  # the cache lives as long as a batch uses it
     parts = []
@@ -184,8 +233,8 @@ def evaluate(
     return Comparison.join(parts)
 
 
-def _by_name(policies: Any) -> dict[Any, PolicyLike]:
-    """A model that comes without a label is called after its class."""
+def _with_labels(policies: Any) -> dict[Any, PolicyLike]:
+    """Turn one policy, or a list, into a dict by label. A model's label is its class's name; any other is its own."""
     listed = list(policies) if isinstance(policies, Iterable) else [policies]
     named = {type(policy).__name__ if is_model(policy) else policy: policy for policy in listed}
     if any(is_model(policy) and policy not in named.values() for policy in listed):

@@ -15,24 +15,25 @@ _STEPS_USED = VEHICLE_FEATURES.index("steps_used")
 
 
 def is_model(policy: Any) -> bool:
+    """Return whether `policy` looks like a Stable-Baselines3 model: it has `predict` and the two spaces."""
     return hasattr(policy, "predict") and hasattr(policy, "observation_space") and hasattr(policy, "action_space")
 
 
 def likely_observation(model: Any) -> ObservationName:
-    """The observation that a model's space suggests."""
+    """Guess from a model's observation space which observation it was trained on: a name, or a list of keys."""
     space = model.observation_space
     if not isinstance(space, spaces.Dict):
         compact_size = int(model.action_space.n) * (len(CHOICE_FEATURES) + 1) + len(VEHICLE_FEATURES)
         return "compact" if space.shape == (compact_size,) else "full"
-    named = (
-        name
-        for name in ("compact", "full", "raw")
-        if set(space) - {*(MARKS + EXTRAS) * (name != "compact"), "announced"} <= set(OBSERVATIONS[name])
-    )
-    return next(named, None) or [key for key in space if key in KEYS] or "full"
+    for name in ("compact", "full", "raw"):
+        optional = () if name == "compact" else MARKS + EXTRAS
+        if set(space) <= {*OBSERVATIONS[name], *optional, "announced"}:
+            return name
+    return [key for key in space if key in KEYS] or "full"
 
 
 def warn_if_unnormalised(model: Any, name: str) -> None:
+    """Warn if a model was trained behind `VecNormalize` and has been loaded without it. `name` is what to call it."""
     if getattr(model, "_last_original_obs", None) is not None and model.get_vec_normalize_env() is None:
         warnings.warn(
             f"{name or 'The model'} was trained behind VecNormalize, whose statistics are not in a .zip. If that "
@@ -43,55 +44,68 @@ def warn_if_unnormalised(model: Any, name: str) -> None:
 
 
 def _size(space: spaces.Space) -> Any:
+    """Return the number of values of a `Discrete` space, or the shape of any other."""
     return int(space.n) if isinstance(space, spaces.Discrete) else space.shape
 
 
 class ModelPolicy(Policy):
-    """Drives as the model's own deterministic `predict` does, with its masks, its memory and its `VecNormalize`."""
+    """A policy that calls a model's deterministic `predict`, with its masks, its memory and its `VecNormalize`.
+
+    Args:
+        env: The environment to drive.
+        model: The Stable-Baselines3 model.
+        name: What errors call the model.
+
+    Raises:
+        ScenarioError: If the model was trained on other sizes, or behind a wrapper that changes the values.
+    """
 
     drives_fleet = True
 
     def __init__(self, env: Any, model: Any, name: str = "") -> None:
         super().__init__(env)
-        self.model, self._name = model, name or f"The {type(model).__name__} model"
+        self.model = model
+        self._name = name or f"The {type(model).__name__} model"
         self._masked = "action_masks" in inspect.signature(model.predict).parameters
         self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
         self.reads_units = self._normaliser is not None and self._normaliser.norm_obs  # or it would be done twice
         self._flat = not isinstance(model.observation_space, spaces.Dict)  # trained behind FlattenObservation
         self._memory: dict[tuple[int, int], list[Array]] = {}
-        if (actions := int(model.action_space.n)) != self.driver.action_count:
-            raise self._misfit("actions", actions, self.driver.action_count)
-        own = model.observation_space
-        unbounded = any(
-            not part.is_bounded() for part in ([own] if self._flat else own.values()) if isinstance(part, spaces.Box)
-        )
-        if unbounded and (self._flat or getattr(env, "observation_space", None) != own):
+        if model.action_space.n != self.driver.action_count:
+            raise self._size_error("actions", int(model.action_space.n), self.driver.action_count)
+        space = model.observation_space
+        parts = [space] if self._flat else space.values()
+        unbounded = any(isinstance(part, spaces.Box) and not part.is_bounded() for part in parts)
+        if unbounded and (self._flat or getattr(env, "observation_space", None) != space):
             raise ScenarioError(
                 f"{self._name} was trained behind a wrapper that changes the observation's values, such as "
                 "NormalizeObservation. Evaluate a function that does the same, or train behind VecNormalize."
             )
-        self._space = self._flattened_space() if self._flat else self._checked_keys()
+        self._space = self._space_before_flattening() if self._flat else self._checked_dict_space()
 
-    def _misfit(self, what: str, size: Any, offered: Any) -> ScenarioError:
+    def _size_error(self, what: str, size: Any, offered: Any) -> ScenarioError:
+        """Return the error for a model whose `what` has this `size`, where the environment has `offered`."""
         return ScenarioError(
             f"{self._name} was trained with {what} of size {size}, but {self.driver.name!r} has {offered}. A model "
             "fits only the sizes that it was trained on; an agent from `ev-gym train` fits any scenario. If a wrapper "
             "changed its observation, pass those keys as observation=[...], or evaluate a function that does the same."
         )
 
-    def _flattened_space(self) -> spaces.Dict:
+    def _space_before_flattening(self) -> spaces.Dict:
+        """Return the environment's Dict space that flattens to the size of the model's, or raise ScenarioError."""
         shape = self.model.observation_space.shape
         for space in (self.driver.observation_space, *map(self.driver.space_of, OBSERVATIONS)):
             if shape == (spaces.flatdim(space),):
                 return space
-        raise self._misfit("a flat observation", shape, (spaces.flatdim(self.driver.observation_space),))
+        raise self._size_error("a flat observation", shape, (spaces.flatdim(self.driver.observation_space),))
 
-    def _checked_keys(self) -> spaces.Dict:
+    def _checked_dict_space(self) -> spaces.Dict:
+        """Return the model's Dict space, or raise ScenarioError if the environment lacks a key of it at that size."""
         for key, part in self.model.observation_space.items():
             source = "full" if isinstance(part, spaces.Discrete) else [key]
             offered = self.driver.space_of(source).spaces.get(key) if key in KEYS else None
             if offered is None or _size(offered) != _size(part):
-                raise self._misfit(key, _size(part), "no such key" if offered is None else _size(offered))
+                raise self._size_error(key, _size(part), "no such key" if offered is None else _size(offered))
         return self.model.observation_space
 
     def reset(self) -> None:
@@ -99,28 +113,31 @@ class ModelPolicy(Policy):
         self._memory.clear()
 
     def act(self, obs: Batch, indices: Array) -> Array:
-        obs = self.with_keys(obs, indices, *self._space, *["action_mask"] * self._masked)
-        seen: Any = {key: obs[key].reshape(len(indices), *part.shape or ()) for key, part in self._space.items()}
+        """Return the model's action for each trip, and keep a recurrent model's new state for each EV."""
+        keys = [*self._space, "action_mask"] if self._masked else list(self._space)
+        obs = self.with_keys(obs, indices, *keys)
+        shown: Any = {key: obs[key].reshape(len(indices), *part.shape or ()) for key, part in self._space.items()}
         if self._flat:
-            rows = ({key: seen[key][row] for key in seen} for row in range(len(indices)))
-            seen = np.array([spaces.flatten(self._space, row) for row in rows])
+            rows = [{key: shown[key][row] for key in shown} for row in range(len(indices))]
+            shown = np.array([spaces.flatten(self._space, row) for row in rows])
         if self._normaliser is not None:
-            seen = self._normaliser.normalize_obs(seen)
+            shown = self._normaliser.normalize_obs(shown)
         masks = {"action_masks": obs["action_mask"].astype(bool)} if self._masked else {}
-        actions, memory = self.model.predict(seen, deterministic=True, **self._recall(obs, indices), **masks)
+        actions, memory = self.model.predict(shown, deterministic=True, **self._state_keywords(obs, indices), **masks)
         if memory is not None:
-            self._memory |= {ev: [part[:, row] for part in memory] for row, ev in enumerate(self._evs(indices))}
+            for row, ev in enumerate(self._ev_keys(indices)):
+                self._memory[ev] = [part[:, row] for part in memory]
         return actions
 
-    def _evs(self, indices: Array) -> list[tuple[int, int]]:
-        """Each EV's environment, and its number in any fleet."""
+    def _ev_keys(self, indices: Array) -> list[tuple[int, int]]:
+        """Return each EV's key in `_memory`: the index of its environment, and its number in any fleet."""
         return list(zip(indices.tolist(), self.driver.whose_turns(indices).tolist(), strict=True))
 
-    def _recall(self, obs: Batch, indices: Array) -> dict[str, Any]:
-        """The keywords that give a recurrent model its memory of these trips."""
+    def _state_keywords(self, obs: Batch, indices: Array) -> dict[str, Any]:
+        """Return the keywords of `predict` that give a recurrent model its memory of these trips, if it has any."""
         if not self._memory:
             return {}
         blank = [np.zeros_like(part) for part in next(iter(self._memory.values()))]
-        parts = zip(*(self._memory.get(ev, blank) for ev in self._evs(indices)), strict=True)
+        parts = zip(*(self._memory.get(ev, blank) for ev in self._ev_keys(indices)), strict=True)
         starting = self.with_keys(obs, indices, "vehicle")["vehicle"][:, _STEPS_USED] == 0
         return {"state": tuple(np.stack(part, axis=1) for part in parts), "episode_start": starting}

@@ -19,32 +19,37 @@ _AMOUNTS = ("choices", "matrix", "newest", "nodes", "prices", "on_site", "announ
 
 
 def not_as_given(key: str) -> ScenarioError:
+    """Return the error for an observation whose `key` has been normalised or holds NaN."""
     return ScenarioError(
         f"The observation's {key} has values that the environment never gives: it is normalised, or holds NaN. This "
         "policy reads physical units. Take off NormalizeObservation, or give VecNormalize norm_obs=False."
     )
 
 
-def stacked() -> ScenarioError:
+def stacked_error() -> ScenarioError:
+    """Return the error for an observation that has been through frame stacking."""
     return ScenarioError(
         "This policy reads one observation of its own scenario at a time. Take off any frame stacking."
     )
 
 
 def check_mask(obs: Batch, actions: int) -> None:
+    """Raise ScenarioError if the batch has an action mask whose shape is not (trips, `actions`), as after stacking."""
     if "action_mask" in obs and np.shape(obs["action_mask"])[1:] != (actions,):
-        raise stacked()
+        raise stacked_error()
 
 
 def is_stacked(env: Any) -> bool:
-    """Whether a single environment's wrappers stack its observations, which would then pass for a batch."""
-    while isinstance(env, gym.Wrapper) and not isinstance(env, gym.wrappers.FrameStackObservation):
+    """Return whether a single environment is wrapped in `FrameStackObservation`, whose output looks like a batch."""
+    while isinstance(env, gym.Wrapper):
+        if isinstance(env, gym.wrappers.FrameStackObservation):
+            return True
         env = env.env
-    return isinstance(env, gym.Wrapper)
+    return False
 
 
 def check_units(obs: Batch) -> None:
-    """Refuse values that cannot be the environment's own."""
+    """Raise ScenarioError if the batch holds values that the environment never gives, as after normalisation."""
     for key in _AMOUNTS:
         if key in obs and obs[key].size and not obs[key].min() >= 0:  # infinity may close a road
             raise not_as_given(key)
@@ -53,14 +58,17 @@ def check_units(obs: Batch) -> None:
     if "action_mask" in obs and not ((obs["action_mask"] == 0) | (obs["action_mask"] == 1)).all():
         raise not_as_given("action_mask")
     if "vehicle" in obs:
-        on_the_dial = np.abs(np.square(obs["vehicle"][:, _CLOCK]).sum(axis=1) - 1) < 0.01
+        on_unit_circle = np.abs(np.square(obs["vehicle"][:, _CLOCK]).sum(axis=1) - 1) < 0.01
         rest = np.delete(obs["vehicle"], _CLOCK, axis=1)
-        if not (on_the_dial.all() and np.isfinite(rest).all() and (rest >= 0).all()):
+        if not (on_unit_circle.all() and np.isfinite(rest).all() and (rest >= 0).all()):
             raise not_as_given("vehicle")
 
 
 def _unflattened(rows: Array, space: spaces.Dict) -> dict[str, Array]:
-    """Unlike Gymnasium's `unflatten`, it rounds nothing, and so hides no normalisation."""
+    """Split flattened observations, (trips, values), back into the keys of `space`.
+
+    Unlike Gymnasium's `unflatten`, it rounds nothing, and so hides no normalisation.
+    """
     bounds = np.cumsum([spaces.flatdim(part) for part in space.values()])
     obs = {}
     for (key, part), columns in zip(space.items(), np.split(rows, bounds[:-1], axis=1), strict=True):
@@ -77,7 +85,18 @@ def _unflattened(rows: Array, space: spaces.Dict) -> dict[str, Array]:
 
 
 def as_batch(obs: Any, space: spaces.Dict) -> tuple[Batch, bool]:
-    """One observation or a vector environment's, flattened or not, as a batch; and whether it was just one."""
+    """Turn an observation into a batch: a dict of arrays with a leading axis of trips.
+
+    Args:
+        obs: A single or a vector environment's observation, flattened or not.
+        space: The single environment's own observation space.
+
+    Returns:
+        The batch, and whether `obs` was a single observation.
+
+    Raises:
+        ScenarioError: If `obs` is not of that space.
+    """
     if not isinstance(obs, Mapping):
         rows = np.asarray(obs)
         if rows.ndim not in (1, 2) or rows.shape[-1] != spaces.flatdim(space):
@@ -86,5 +105,7 @@ def as_batch(obs: Any, space: spaces.Dict) -> tuple[Batch, bool]:
     key = "action_mask" if "action_mask" in obs else next((key for key in obs if key in space.spaces), None)
     if key is None:
         raise ScenarioError(f"A policy takes the environment's own observation, with keys among {list(space)}.")
-    single = np.ndim(obs[key]) == (1 if key == "action_mask" else len(space[key].shape or ()))
-    return {key: np.asarray(value)[None] for key, value in obs.items()} if single else obs, single
+    single_ndim = 1 if key == "action_mask" else len(space[key].shape or ())
+    if np.ndim(obs[key]) == single_ndim:
+        return {key: np.asarray(value)[None] for key, value in obs.items()}, True
+    return obs, False

@@ -19,10 +19,12 @@ POLICIES: dict[str, type[Policy]] = {
     "greedy": Greedy,
     "random": Random,
 }
+"""The policies for a lone EV, by name. Any of them drives a fleet too, with each EV planning for itself."""
+
 FLEET_POLICIES: dict[str, type[Policy]] = {"hindsight": Hindsight, "intentions": Intentions}
-"""Those that are made for a fleet. Any of the others drives one too, with each EV planning for itself."""
+"""The policies that are made for a fleet, by name."""
 
 
 def planners() -> dict[str, type[Policy]]:
-    """Every policy that has a name."""
+    """Return every built-in policy class by its name, those for fleets included."""
     return POLICIES | FLEET_POLICIES

@@ -13,7 +13,7 @@ _TOTAL = CHOICE_FEATURES.index("total_h")
 
 
 class Random(Policy):
-    """Uniform over the allowed actions."""
+    """A policy that picks uniformly among the allowed actions, with random numbers from `seed`."""
 
     _least_observation = ("action_mask",)
 
@@ -22,16 +22,18 @@ class Random(Policy):
         self._random = np.random.default_rng(seed)
 
     def act(self, obs: Batch, indices: Array) -> Array:
+        """Return a random allowed action for each trip: the allowed one with the highest random score."""
         check_mask(obs, self.driver.action_count)
         mask = self.with_keys(obs, indices, "action_mask")["action_mask"]
-        return ((self._random.random(mask.shape) + 1) * mask).argmax(axis=1)
+        return np.where(mask, self._random.random(mask.shape) + 1, 0.0).argmax(axis=1)
 
 
 class BestRow(Policy):
-    """The allowed row of `choices` with the least `total_h`: what an agent gets without learning anything."""
+    """A policy that follows the estimates in `choices`. It is what an agent gets without learning anything."""
 
     reads_units = True
 
     def act(self, obs: Batch, indices: Array) -> Array:
+        """Return each trip's allowed action whose row of `choices` has the least `total_h`."""
         obs = self.with_keys(obs, indices, "action_mask", "choices")
         return np.where(obs["action_mask"], obs["choices"][:, :, _TOTAL], np.inf).argmin(axis=1)
