@@ -25,7 +25,7 @@ from ev_gym.world.prices import Cost
 from ev_gym.world.traffic import FreeFlow, RecordedTraffic, SimulatedTraffic
 from ev_gym.world.vehicle import Station, Vehicle
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ANNOUNCED_FEATURES",
     "CHOICE_FEATURES",

@@ -2,15 +2,25 @@ import csv
 import importlib.util
 import json
 import re
+import tomllib
+from pathlib import Path
 
 import gymnasium as gym
 import pytest
+from hatchling.metadata.core import ProjectMetadata
+from hatchling.plugin.manager import PluginManager
 
 from ev_gym import load_scenario, register
 from ev_gym.scenarios import load
 from tests.ev_gym.scenarios.samples import write_scenario
 from tests.shared import CASES, DATA, needs_shared
 from training.cli.compare import default_episodes
+
+
+def test_the_command_and_the_build_take_the_version_from_one_place(run):
+    root = Path(__file__).parents[3]
+    assert "version" not in tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert run("--version").strip() == ProjectMetadata(str(root), PluginManager()).version == "0.2.0"
 
 
 def test_compare_prints_the_promised_json(run):

@@ -1,4 +1,5 @@
 import errno
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from tests.training.experiments.samples import BEST_ROW, write_agent, write_city
 from training.experiments import pieces
 
 LINE = "compare paper --episodes 10 --keep kept"
+RELEASED = Path(__file__).with_name("kept_by_0.1.0")  # what that release wrote for LINE with --policies greedy
 
 
 def kept():
@@ -41,6 +43,20 @@ def test_another_version_reuses_nothing(results, driven, monkeypatch):
     monkeypatch.setattr(pieces, "code_digest", pieces.code_digest.__wrapped__)
     results(f"{LINE} --policies greedy")
     assert len(driven) == 2
+
+
+def test_a_piece_of_the_last_release_opens_whole_and_is_neither_reused_nor_touched(results, driven):
+    shutil.copytree(RELEASED, "kept")
+    (old,) = kept()
+    results(f"{LINE} --policies greedy")
+    assert driven == [["greedy"]]
+    assert old.read_bytes() == (RELEASED / "pieces" / old.name).read_bytes()
+    (new,) = set(kept()) - {old}
+    then, now = (pieces.Shelf(Path("kept")).get(path.stem) for path in (old, new))
+    assert then.routes == now.routes
+    for name in ("trips", "outcomes"):
+        for field in getattr(then, name).dtype.names:
+            assert getattr(then, name)[field] == pytest.approx(getattr(now, name)[field], rel=1e-5), field
 
 
 def test_an_edited_scenario_reuses_nothing(results):
