@@ -1,6 +1,6 @@
-"""`ev-gym collect`."""
+"""`ev-gym collect`: record a policy's trips as a Minari dataset."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -25,15 +25,13 @@ def collect(
 ) -> None:
     """Record a policy's trips as a Minari dataset, in Minari's folder or in $MINARI_DATASETS_PATH."""
     dataset_id = dataset_id or datasets.default_id(scenario, policy)
-    keywords: dict[str, Any] = {"observation": observation, "split": split, "sensing": sensing}
-    keywords |= {"participation": participation, "completer": completer}
+    settings = common.env_settings(split, sensing, participation, completer) | {"observation": observation}
     with progress_bar("Collecting", episodes) as advance:
-        dataset = datasets.collect(scenario, policy, dataset_id, episodes, seed, progress=advance, **keywords)
-    path, steps = dataset.storage.data_path.parent, int(dataset.total_steps)
+        dataset = datasets.collect(scenario, policy, dataset_id, episodes, seed, progress=advance, **settings)
+    path = dataset.storage.data_path.parent
+    steps = int(dataset.total_steps)
     if json:
-        common.print_json(
-            {"format": 1, "dataset_id": dataset_id, "path": str(path), "episodes": episodes, "steps": steps}
-        )
+        common.print_json(dict(format=1, dataset_id=dataset_id, path=str(path), episodes=episodes, steps=steps))
     else:
         print(plain(f"Wrote {episodes:,} trips, {steps:,} steps, to {path}"))
         print(plain(f'Load them with: minari.load_dataset("{dataset_id}")'))

@@ -22,19 +22,26 @@ Completer = Annotated[str | None, typer.Option(help="smooth, factorization, lagr
 
 
 def listed(text: str) -> list[str]:
-    """The distinct items between commas."""
+    """Split a comma-separated list into its items, in order, without blanks or repeats."""
     return list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
 
 
 def one_or_several(scenario: str) -> str | tuple[str, ...]:
-    """A scenario as it was typed, or those between its commas. A path may hold a comma too."""
-    return scenario if "," not in scenario or os.path.exists(os.path.expanduser(scenario)) else tuple(listed(scenario))  # noqa: PTH110, PTH111 (pathlib's may raise)
+    """Split a scenario argument at its commas, or return it whole if it has none or is an existing path."""
+    is_path = os.path.exists(os.path.expanduser(scenario))  # noqa: PTH110, PTH111 (pathlib's may raise)
+    return scenario if is_path or "," not in scenario else tuple(listed(scenario))
+
+
+def env_settings(split: str, sensing: str, participation: float | None, completer: str | None) -> dict[str, Any]:
+    """Return the values of four shared options as a dict of the environment's keywords."""
+    return {"split": split, "sensing": sensing, "participation": participation, "completer": completer}
 
 
 def console(stderr: bool = False) -> Console:
-    """A console that prints text as it is, with no markup."""
+    """Return a Rich console that prints text as it is, with no markup, on standard output or standard error."""
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
 def print_json(value: Any) -> None:
+    """Print a value as indented JSON. NaN and infinity are refused, since JSON has neither."""
     print(json.dumps(value, indent=2, allow_nan=False))

@@ -1,5 +1,6 @@
-"""`ev-gym compare`."""
+"""`ev-gym compare`: drive the same trips with several policies, and print or write the results."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -9,8 +10,9 @@ import typer
 
 from baselines import FLEET_POLICIES, POLICIES, Comparison
 from ev_gym import Maps, Scenario, ScenarioError
-from ev_gym.interface.running import load_maps, usual_rows
-from training.cli import common, fleets
+from ev_gym.interface.inputs import MAX_VEHICLES
+from ev_gym.interface.running import checked_vehicles, load_maps, usual_rows
+from training.cli import common
 from training.cli.fleet_table import print_fleets
 from training.cli.outputs import check_output, write_outputs
 from training.cli.progress import progress_bar, under_way
@@ -20,11 +22,12 @@ from training.experiments.workers import Workers
 from training.loading import SHIPPED
 
 DEFAULT_POLICIES = "oracle,forecast,backtracking,greedy"
+DEFAULT_FLEET_POLICIES = "backtracking,intentions,hindsight"
 Policies = Annotated[
     str | None,
     typer.Option(
         help=f"With commas: {', '.join([*POLICIES, *FLEET_POLICIES, *SHIPPED])}, an agent's path, or module:callable. "
-        f"By default {DEFAULT_POLICIES}, or for fleets {fleets.DEFAULT_POLICIES}."
+        f"By default {DEFAULT_POLICIES}, or for fleets {DEFAULT_FLEET_POLICIES}."
     ),
 ]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Run on this many processes. The results are the same.")]
@@ -36,18 +39,48 @@ Timing = Annotated[
 ]
 KEEP_HELP = "Keep finished pieces here, so that the same command resumes."
 
+_EVS, _SMALL_ROWS = 480, 150  # by default, about so many EVs are driven on a network of up to so many rows
+_FEWEST_FLEETS, _MOST_FLEETS = 3, 40
+
 
 def default_episodes(scenario: Scenario | Maps) -> int:
-    """Enough trips to tell good planners apart, where they are cheap. Their cost grows with the network."""
+    """Return the default number of trips, from 5,000 on a small network down to 500 on a large one.
+
+    That is enough to tell good planners apart where trips are cheap. Their cost grows with the network.
+    """
     return 500 * min(max(600 // usual_rows(scenario), 1), 10)
 
 
+def default_fleets(scenario: Scenario | Maps, vehicles: int) -> int:
+    """Return the default number of fleets of `vehicles` EVs each: fewer for larger fleets and larger networks.
+
+    They are few, since `hindsight` searches long for each EV, and longer on a large network.
+    """
+    evs = _EVS * min(_SMALL_ROWS / usual_rows(scenario), 1)
+    return min(max(int(evs / vehicles), _FEWEST_FLEETS), _MOST_FLEETS)
+
+
+def _parse_sizes(vehicles: str) -> list[int]:
+    """Parse `--vehicles`, such as `60` or `10,30,60`, into distinct fleet sizes, the smallest first."""
+    sizes = set()
+    for item in common.listed(vehicles) or [vehicles]:
+        try:
+            sizes.add(checked_vehicles(int(item) if re.fullmatch(r"[0-9]{1,9}", item) else item))
+        except ScenarioError:
+            raise ScenarioError(
+                f"--vehicles takes whole numbers from 1 to {MAX_VEHICLES}, such as 60 or 10,30,60, not {item!r:.40}."
+            ) from None
+    return sorted(sizes)
+
+
 def chosen_policies(policies: str | None, for_fleets: bool) -> list[str]:
-    default = fleets.DEFAULT_POLICIES if for_fleets else DEFAULT_POLICIES
+    """Return the names that `--policies` lists, or without it the default names for trips or for fleets."""
+    default = DEFAULT_FLEET_POLICIES if for_fleets else DEFAULT_POLICIES
     return common.listed(default if policies is None else policies)
 
 
-def figures(comparison: Comparison, timing: bool) -> dict[str, dict[str, Any]]:
+def summary_of(comparison: Comparison, timing: bool) -> dict[str, dict[str, Any]]:
+    """Return `comparison.summary()`, with each policy's microseconds per decision added if `timing` is set."""
     summary = comparison.summary()
     if timing:
         for name, microseconds in comparison.decision_us().items():
@@ -55,18 +88,29 @@ def figures(comparison: Comparison, timing: bool) -> dict[str, dict[str, Any]]:
     return summary
 
 
-def _check_outputs(paths: dict[str, Path | None]) -> None:
-    """`paths` are by option."""
-    options: dict[Path, str] = {}
-    for option, path in paths.items():
-        if path and (first := options.setdefault(path.resolve(), option)) != option:
+def _check_outputs(paths: dict[str, Path | None], sizes: Sequence[int]) -> None:
+    """Refuse an output file that cannot be written, that two options name, or that the fleet sizes do not suit.
+
+    Args:
+        paths: The path given to each output option, such as `--csv`, or None.
+        sizes: The sizes of `--vehicles`, if any.
+    """
+    if paths["--figure"] and len(sizes) < 2:
+        raise ScenarioError("--figure draws the mean trip against the fleet's size. Add sizes: --vehicles 10,30,60.")
+    if paths["--animation"] and not sizes:
+        raise ScenarioError("--animation shows a fleet's queues. Add --vehicles, such as --vehicles 60.")
+    given = {option: path for option, path in paths.items() if path}
+    first_options: dict[Path, str] = {}
+    for option, path in given.items():
+        first = first_options.setdefault(path.resolve(), option)
+        if first != option:
             raise ScenarioError(f"{first} and {option} both name {path}. Give each its own file.")
-    for option, path in paths.items():
-        if path:
-            check_output(path, f"{option} takes the name of a file.")
+    for option, path in given.items():
+        check_output(path, option)
 
 
 def _write_outputs(results: Sequence[Comparison], paths: dict[str, Path | None]) -> None:
+    """Write the CSV, report, figure and animation, each only if `paths` has a path under its option."""
     if not any(paths.values()):
         return
     from training.reports.animation import write_animation
@@ -84,12 +128,12 @@ def _write_outputs(results: Sequence[Comparison], paths: dict[str, Path | None])
 
 
 def _print_json(results: Sequence[Comparison], episodes: int, seed: int, timing: bool) -> None:
+    """Print the results as JSON: one comparison at the top level, or several fleet sizes as a list under `sizes`."""
     head = {"format": 1, "scenario": results[0].scenario.name, "episodes": episodes, "seed": seed}
-    bodies = [
-        ({"vehicles": each.vehicles} if each.vehicles else {})
-        | {"settings": each.settings, "policies": figures(each, timing)}
-        for each in results
-    ]
+    bodies = []
+    for result in results:
+        fleet = {"vehicles": result.vehicles} if result.vehicles else {}
+        bodies.append({**fleet, "settings": result.settings, "policies": summary_of(result, timing)})
     common.print_json(head | (bodies[0] if len(bodies) == 1 else {"sizes": bodies}))
 
 
@@ -128,22 +172,21 @@ def compare(
     json: common.Json = False,
 ) -> None:
     """Drive the same trips with each policy, and show how far each ends from the optimum, or from a fleet's bound."""
-    workers, sizes = Workers(jobs, ray), fleets.sizes_of(vehicles)
-    fleets.check_pictures(sizes, figure, animation)
+    workers = Workers(jobs, ray)
+    sizes = [] if vehicles is None else _parse_sizes(vehicles)
     paths = {"--report": report, "--csv": csv, "--figure": figure, "--animation": animation}
-    _check_outputs(paths)
+    _check_outputs(paths, sizes)
     with under_way(f"Loading {scenario}"):
         loaded = load_maps(common.one_or_several(scenario))
-    names = chosen_policies(policies, bool(sizes))
-    episodes = episodes or (fleets.default_fleets(loaded, sizes[-1]) if sizes else default_episodes(loaded))
-    settings: dict[str, Any] = {"split": split, "sensing": sensing}
-    settings |= {"participation": participation, "completer": completer}
+    names = chosen_policies(policies, for_fleets=bool(sizes))
+    episodes = episodes or (default_fleets(loaded, sizes[-1]) if sizes else default_episodes(loaded))
     with progress_bar("Comparing", 1) as advance:
-        how: dict[str, Any] = {"workers": workers, "keep": keep, "progress": advance, **settings}
+        keywords = common.env_settings(split, sensing, participation, completer)
+        keywords |= {"workers": workers, "keep": keep, "progress": advance}
         if sizes:
-            results = comparisons.compare_sizes(loaded, names, sizes, episodes, seed, **how)
+            results = comparisons.compare_sizes(loaded, names, sizes, episodes, seed, **keywords)
         else:
-            results = [comparisons.compare(loaded, names, episodes, seed, **how)]
+            results = [comparisons.compare(loaded, names, episodes, seed, **keywords)]
     if json:
         _print_json(results, episodes, seed, timing)
     elif sizes:

@@ -1,4 +1,4 @@
-"""Comparisons of fleets in the terminal."""
+"""Printing comparisons of fleets as tables in the terminal."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -6,7 +6,7 @@ from rich.table import Table
 
 from baselines import Comparison
 from ev_gym.interface.inputs import plain
-from training.cli.table import arrived, new_table, print_timing, table_console
+from training.cli.table import arrived_text, new_table, print_timing, table_console
 from training.figures import COST_NOTE, FLEET_NOTES, fleet_count, fleet_texts, fleets_text, without_interval
 
 _WIDTH = 80
@@ -16,23 +16,29 @@ _OF_EACH_EV = {
     "worst one": "worst_min",
     "others' wait": "others_wait_min",
 }
-_PLAIN = ("mean_min", "cost_min", "money", "bound_min")  # shown with no interval, which would mostly be the days'
+_NO_INTERVAL = ("mean_min", "cost_min", "money", "bound_min")  # theirs would mostly show how the days differ
 
 
 def _table(columns: Mapping[str, str], texts: Mapping[str, Mapping[str, str]]) -> Table:
-    """`columns` has a key for each heading. One that no policy has is left out."""
+    """Return a table with a row for each policy. A column for which no policy has a text is left out.
+
+    Args:
+        columns: The summary's key for each heading.
+        texts: The formatted numbers, by policy and then by key.
+    """
     shown = {heading: key for heading, key in columns.items() if any(key in row for row in texts.values())}
     table = new_table(["policy"], shown)
     for name, row in texts.items():
-        cells = (without_interval(row[key]) if key in _PLAIN else row.get(key, "") for key in shown.values())
+        cells = (without_interval(row[key]) if key in _NO_INTERVAL else row.get(key, "") for key in shown.values())
         table.add_row(plain(name), *cells)
     return table
 
 
 def _tables(comparison: Comparison) -> Iterator[Table]:
+    """Yield a fleet comparison's tables: the means against the bound, how single EVs fare, and any money paid."""
     texts = fleet_texts(comparison)
     for name, row in comparison.summary().items():
-        texts[name] |= {"arrived": arrived(row), "wait_min": f"{row['wait_min']:,.1f}"}
+        texts[name] |= {"arrived": arrived_text(row), "wait_min": f"{row['wait_min']:,.1f}"}
     time = {"minutes": "mean_min", "wait": "wait_min"}
     to_bound = {"bound": "bound_min", "above bound": "regret_min", "removed %": "removed_percent", "arrived": "arrived"}
     yield _table(({"cost": "cost_min"} if comparison.is_priced else time) | to_bound, texts)
@@ -42,7 +48,9 @@ def _tables(comparison: Comparison) -> Iterator[Table]:
 
 
 def _notes(results: Sequence[Comparison]) -> Iterator[str]:
-    names, has_intervals = results[0].outcomes, any(fleet_count(each) > 1 for each in results)
+    """Yield the footnotes that explain the columns and the policies of the fleet tables, a line each."""
+    names = results[0].outcomes
+    has_intervals = any(fleet_count(each) > 1 for each in results)
     spread = "±: 95% interval over days." if has_intervals else "One fleet has no interval."
     yield f"Means per EV, in minutes, failures at their penalty. {spread}"
     if any(each.is_priced for each in results):
@@ -58,7 +66,7 @@ def _notes(results: Sequence[Comparison]) -> Iterator[str]:
 
 
 def print_fleets(results: Sequence[Comparison], timing: bool) -> None:
-    """The tables of each comparison, and then the notes. A long name folds, so that they fit 80 columns."""
+    """Print the tables of each fleet comparison, and then the footnotes. Long names wrap, to fit 80 columns."""
     screen = table_console()
     screen.width = screen.width if screen.is_terminal else _WIDTH
     for comparison in results:

@@ -1,4 +1,4 @@
-"""`ev-gym plan --front`: the plans that trade time against money."""
+"""The table and JSON of `ev-gym plan --front`: the Pareto front of plans that trade time against money."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,14 +16,14 @@ _ROWS = 12
 
 
 def _stops(env: EVEnv, plan: Plan) -> list[dict[str, Any]]:
-    """Where a plan charges, and until when it first waits there for a price."""
-    scenario, legs = env.scenario, Journey(env, plan.actions).legs
+    """Return a plan's charging stops: the node, the start time, whether a wait came first, the level and the money."""
+    legs = Journey(env, plan.actions).legs
     return [
         {
-            "node": scenario.network.node_ids[leg.to_node],
+            "node": env.scenario.network.node_ids[leg.to_node],
             "start_min": leg.start_min,
             "after_wait": at > 0 and legs[at - 1].kind == "wait",
-            "level_percent": round(100 * leg.battery_kwh / scenario.vehicle.capacity_kwh, 6),
+            "level_percent": round(100 * leg.battery_kwh / env.scenario.vehicle.capacity_kwh, 6),
             "money": leg.money,
         }
         for at, leg in enumerate(legs)
@@ -32,13 +32,14 @@ def _stops(env: EVEnv, plan: Plan) -> list[dict[str, Any]]:
 
 
 def front_json(env: EVEnv, plans: Sequence[Plan]) -> dict[str, Any]:
-    kept = ("total_min", "money", "cost_min", "nodes", "actions")
-    rows = [{key: getattr(plan, key) for key in kept} | {"stops": _stops(env, plan)} for plan in plans]
+    """Return a front as JSON values: every plan with its stops, and under `best` the index of the least costly."""
+    keys = ("total_min", "money", "cost_min", "nodes", "actions")
+    rows = [{key: getattr(plan, key) for key in keys} | {"stops": _stops(env, plan)} for plan in plans]
     return {"best": best_of(plans), "plans": rows}
 
 
 def listed_plans(plans: Sequence[Plan]) -> list[int]:
-    """The best, the two ends, and others at even steps of money between them."""
+    """Return the indices of up to 12 plans to print: the best, the two ends, and others at even steps of money."""
     if len(plans) <= _ROWS:
         return list(range(len(plans)))
     money = np.array([plan.money for plan in plans])
@@ -47,24 +48,28 @@ def listed_plans(plans: Sequence[Plan]) -> list[int]:
 
 
 def _stop_text(stop: dict[str, Any]) -> str:
-    waited = f" at {clock(stop['start_min'])}" * stop["after_wait"]
+    """Format a stop as its node and level, such as `B 80%`, with its start time if the EV first waits for a price."""
+    waited = f" at {clock(stop['start_min'])}" if stop["after_wait"] else ""
     return f"{plain(stop['node'])} {stop['level_percent']:g}%{waited}"
 
 
 def print_front(env: EVEnv, plans: Sequence[Plan]) -> None:
-    best, listed, per_hour = best_of(plans), listed_plans(plans), env.scenario.cost.money_per_hour
-    table, has_waits = new_table([], ["plan", "minutes", "money", *["cost"] * bool(per_hour)]), False
+    """Print a table of up to 12 plans of a front, in which a star marks the best, followed by its footnotes."""
+    listed = listed_plans(plans)
+    per_hour = env.scenario.cost.money_per_hour
+    table = new_table([], ["plan", "minutes", "money", "cost"] if per_hour else ["plan", "minutes", "money"])
     table.add_column("stops", overflow="fold")
-    for at in listed:
-        plan, stops = plans[at], _stops(env, plans[at])
-        has_waits |= any(stop["after_wait"] for stop in stops)
-        table.add_row(
-            f"{'* ' * (at == best)}{at + 1}",
-            f"{plan.total_min:.1f}",
-            f"{plan.money:.2f}",
-            *[f"{plan.cost_min:.1f}"] * bool(per_hour),
-            ", ".join(map(_stop_text, stops)) or "none",
-        )
+    wait_note = ""
+    for index in listed:
+        plan = plans[index]
+        stops = _stops(env, plan)
+        if any(stop["after_wait"] for stop in stops):
+            wait_note = " At a time: after a wait for the price."
+        star = "* " if index == best_of(plans) else ""
+        cells = [f"{star}{index + 1}", f"{plan.total_min:.1f}", f"{plan.money:.2f}"]
+        if per_hour:
+            cells.append(f"{plan.cost_min:.1f}")
+        table.add_row(*cells, ", ".join(map(_stop_text, stops)) or "none")
     screen = table_console()
     screen.print(f"{counted(len(plans), 'plan')} that no other beats in both time and money, on the true traffic.\n")
     screen.print(table)
@@ -72,6 +77,6 @@ def print_front(env: EVEnv, plans: Sequence[Plan]) -> None:
         screen.print(f"\n*: the least cost, which is the minutes and the money at {per_hour:g} an hour.")
     else:
         screen.print("\n*: the quickest. Money is no part of the cost, as the scenario sets no money_per_hour.")
-    screen.print("stops: where, and to what level." + " At a time: after a wait for the price." * has_waits)
+    screen.print(f"stops: where, and to what level.{wait_note}")
     if len(listed) < len(plans):
         screen.print(f"These are {len(listed)} of the {len(plans):,}. --json gives them all.")

@@ -1,4 +1,4 @@
-"""The files that a command writes beside what it prints."""
+"""Checking and writing the files that a command makes beside what it prints."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -10,15 +10,19 @@ from training.cli.progress import under_way
 from training.files import check_writable
 
 
-def check_output(path: Path, cure: str) -> None:
-    """Stop before any work is done that could not be written there. `cure` is for one who named a folder."""
+def check_output(path: Path, option: str) -> None:
+    """Make an output file's folder, and raise `ScenarioError` if the file named by `option` could not be written."""
     if path.is_dir():
-        raise ScenarioError(f"{path} is a folder. {cure}")
+        raise ScenarioError(f"{path} is a folder. {option} takes the name of a file.")
     check_writable(path.parent, f"{path.name} in")
 
 
 def write_outputs(outputs: Iterable[tuple[Path | None, Callable[[Path], None]]]) -> None:
-    """Try each file that has a path, whatever becomes of the others."""
+    """Call `write(path)` for each (path, write) that has a path, and say on standard error what was written.
+
+    Raises:
+        OSError: Some files could not be written. This is raised only after every file has been tried.
+    """
     failures = []
     for path, write in outputs:
         if path:

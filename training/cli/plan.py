@@ -1,4 +1,4 @@
-"""`ev-gym plan`."""
+"""`ev-gym plan`: drive one trip and print its itinerary, or list its front of time against money."""
 
 import dataclasses
 import re
@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines import Plan, optimal_front, optimal_plan
+from baselines import Plan, PolicyFactory, optimal_front, optimal_plan
 from ev_gym import EVEnv, Scenario, ScenarioError
 from ev_gym.interface.inputs import plain
 from training.cli import common
@@ -17,7 +17,8 @@ from training.files import write_atomically
 from training.loading import policy_factory
 
 
-def _minutes(depart: str) -> float:
+def _parse_depart(depart: str) -> float:
+    """Parse `--depart`, which is HH:MM or a number of minutes, into minutes since midnight."""
     if match := re.fullmatch(r"(\d{1,3}):([0-5]\d)", depart):
         return 60.0 * int(match[1]) + int(match[2])
     try:
@@ -27,6 +28,7 @@ def _minutes(depart: str) -> float:
 
 
 def _check_front(front: bool, policy: str | None, picture: Path | None) -> None:
+    """Refuse `--front` with `--policy`, and a `--picture` that lacks `--front` or is not a writable PNG file."""
     if front and policy is not None:
         raise ScenarioError("--front lists exact plans on the true traffic, so no policy drives. Leave out --policy.")
     if picture:
@@ -34,25 +36,28 @@ def _check_front(front: bool, policy: str | None, picture: Path | None) -> None:
             raise ScenarioError("--picture draws the front of time against money. Add --front.")
         if picture.suffix.lower() != ".png":
             raise ScenarioError(f"--picture writes a PNG file, so its name must end in .png, unlike {picture}.")
-        check_output(picture, "--picture takes the name of a file.")
+        check_output(picture, "--picture")
 
 
 def _trip_json(env: EVEnv, **more: Any) -> dict[str, Any]:
-    """Of a trip that has not yet moved."""
+    """Return the opening fields of the JSON output: the scenario, `more`, and the trip. Call it before any step."""
     start = env.state
-    head = {"format": 1, "scenario": env.scenario.name, **more} | ({"map": start.map} if env.maps else {})
+    head = {"format": 1, "scenario": env.scenario.name, **more}
+    if env.maps:
+        head["map"] = start.map
     ends = {"origin": start.node, "destination": start.destination}
     return head | ends | {"battery_kwh": start.battery_kwh, "depart_min": start.clock_min, "day": start.day}
 
 
 def _trip_text(env: EVEnv) -> str:
-    """Of a trip that has not yet moved."""
+    """Describe the trip in words, such as `1 to 11 on test day 3`. Call it before any step."""
     start = env.state
-    where = f"{env.split} day {start.day}" + (f" of map {start.map}, {env.scenario.name}" if env.maps else "")
-    return plain(f"{start.node} to {start.destination} on {where}")
+    of_map = f" of map {start.map}, {env.scenario.name}" if env.maps else ""
+    return plain(f"{start.node} to {start.destination} on {env.split} day {start.day}{of_map}")
 
 
 def _show_front(env: EVEnv, json: bool, picture: Path | None) -> None:
+    """Find the trip's front of time against money, print it as a table or JSON, and draw it to `picture` if given."""
     from ev_gym.interface.pictures import clock
     from training.cli.front import front_json, print_front
     from training.reports.plots import front_picture
@@ -78,6 +83,14 @@ def _show_front(env: EVEnv, json: bool, picture: Path | None) -> None:
 
 
 def _print_ending(scenario: Scenario, ended_at: str, info: dict[str, Any], best: Plan) -> None:
+    """Print how a trip ended, its minutes and money, and the optimum's.
+
+    Args:
+        scenario: The trip's scenario.
+        ended_at: The clock time at its end, as text.
+        info: The `info` of its last step.
+        best: The optimal plan for the same trip.
+    """
     print(
         f"\n{'Arrived' if info['is_success'] else 'Failed'} at {ended_at}"
         f" after {info['elapsed_min']:.1f} min: {info['drive_min']:.1f} driving,"
@@ -91,6 +104,43 @@ def _print_ending(scenario: Scenario, ended_at: str, info: dict[str, Any], best:
         print(f"It paid {info['money']:,.2f}.\nThe optimum is {best.total_min:.1f} min, and pays {best.money:,.2f}.")
     else:
         print(f"The optimum is {best.total_min:.1f} min.")
+
+
+def _show_drive(env: EVEnv, obs: Any, policy: str, factory: PolicyFactory, seed: int, json: bool) -> None:
+    """Drive a trip that was just reset to its end, and print its itinerary and the optimum, as text or JSON.
+
+    Args:
+        env: The environment, before its first step.
+        obs: The observation from `reset`.
+        policy: The policy's name, for the output.
+        factory: Makes the policy.
+        seed: The policy's seed.
+        json: Whether to print JSON.
+    """
+    from ev_gym.interface.pictures import Journey, clock, describe  # Matplotlib is slow to import
+
+    head = _trip_json(env, policy=policy)
+    title = f"{plain(policy)} drives from {_trip_text(env)}"
+    with under_way("Finding the optimum"):
+        best = optimal_plan(env)
+    with under_way(f"Driving with {policy}"):
+        driver = factory.make(env, seed)
+        terminated = truncated = False
+        while not (terminated or truncated):
+            obs, _, terminated, truncated, info = env.step(driver(obs))
+    journey = Journey(env, env.route)
+    if json:
+        names = env.scenario.network.node_ids
+        rows = [
+            {key: value for key, value in dataclasses.asdict(leg).items() if value is not None}
+            | {"from_node": names[leg.from_node], "to_node": names[leg.to_node]}
+            for leg in journey.legs
+        ]
+        common.print_json(head | info | {"optimal_min": best.cost_min, "actions": env.route, "legs": rows})
+        return
+    print(f"{title}\n\n{clock(head['depart_min'])}  start with {head['battery_kwh']:.1f} kWh")
+    print(*describe(env.scenario, journey.legs), sep="\n")
+    _print_ending(env.scenario, clock(journey.end_min), info, best)
 
 
 def plan(
@@ -114,39 +164,18 @@ def plan(
     picture: Annotated[Path | None, typer.Option(metavar="FILE.png", help="With --front: draw them too.")] = None,
 ) -> None:
     """Drive one trip and print its itinerary. What you leave out is drawn."""
-    from ev_gym.interface.pictures import Journey, clock, describe  # Matplotlib is slow to import
-
     _check_front(front, policy, picture)
     policy = "backtracking" if policy is None else policy
     factory = policy_factory(policy)
     with under_way(f"Loading {scenario}"):
         env = EVEnv(common.one_or_several(scenario), observation=factory.observation, split=split, sensing=sensing)
     options = {"origin": origin, "destination": destination, "battery_kwh": battery_kwh, "day": day}
-    options |= {} if map_number is None else {"map": map_number}
-    options |= {"depart_min": None if depart is None else _minutes(depart)}
+    if map_number is not None:
+        options["map"] = map_number
+    options["depart_min"] = None if depart is None else _parse_depart(depart)
     with under_way("Starting the trip"):
-        obs, info = env.reset(seed=seed, options=options)
+        obs, _ = env.reset(seed=seed, options=options)
     if front:
         _show_front(env, json, picture)
-        return
-    head, trip, start = _trip_json(env, policy=policy), _trip_text(env), env.state
-    with under_way("Finding the optimum"):
-        best = optimal_plan(env)
-    with under_way(f"Driving with {policy}"):
-        driver, over = factory.make(env, seed), False
-        while not over:
-            obs, _, terminated, truncated, info = env.step(driver(obs))
-            over = terminated or truncated
-    journey, names = Journey(env, env.route), env.scenario.network.node_ids
-    if json:
-        rows = [
-            {key: value for key, value in dataclasses.asdict(leg).items() if value is not None}
-            | {"from_node": names[leg.from_node], "to_node": names[leg.to_node]}
-            for leg in journey.legs
-        ]
-        common.print_json(head | info | {"optimal_min": best.cost_min, "actions": env.route, "legs": rows})
-        return
-    print(f"{plain(policy)} drives from {trip}", end="\n\n")
-    print(f"{clock(start.clock_min)}  start with {start.battery_kwh:.1f} kWh")
-    print(*describe(env.scenario, journey.legs), sep="\n")
-    _print_ending(env.scenario, clock(journey.end_min), info, best)
+    else:
+        _show_drive(env, obs, policy, factory, seed, json)

@@ -1,4 +1,4 @@
-"""`ev-gym reproduce`."""
+"""`ev-gym reproduce`: run the paper's experiments, and write their tables and figures."""
 
 from json import dumps
 from pathlib import Path
@@ -13,11 +13,11 @@ from training.cli.table import new_table, table_console
 from training.files import check_writable, write_atomically
 from training.reproduce.experiments import RUNS, TRIPS, measure
 
+_FOLDER = Path("reproduction")
+
 
 def reproduce(
-    output: Annotated[Path, typer.Option("--output", "-o", help="The folder for tables and figures.")] = Path(
-        "reproduction"
-    ),
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder for tables and figures.")] = _FOLDER,
     episodes: Annotated[int, typer.Option(min=10, help="The number of trips in each experiment.")] = TRIPS,
     seed: common.Seed = 0,
     json: common.Json = False,

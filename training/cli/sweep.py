@@ -1,4 +1,4 @@
-"""`ev-gym sweep`."""
+"""`ev-gym sweep`: compare policies, and train recipes, over several scenarios and seeds."""
 
 import dataclasses
 import re
@@ -6,25 +6,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.table import Table
 
 from baselines import Comparison
 from ev_gym import ScenarioError
 from ev_gym.interface.inputs import plain
-from training.cli import common
-from training.cli.common import listed
-from training.cli.compare import KEEP_HELP, Jobs, Policies, Ray, Timing, chosen_policies, figures
+from training.cli import common, table
+from training.cli.compare import KEEP_HELP, Jobs, Policies, Ray, Timing, chosen_policies, summary_of
 from training.cli.fleet_table import print_fleets
 from training.cli.progress import progress_bar
-from training.cli.table import (
-    TIME_AND_COST,
-    arrived,
-    new_table,
-    print_gap_note,
-    print_paired_notes,
-    row_texts,
-    table_console,
-)
 from training.experiments import sweeps
 from training.experiments.workers import Workers
 from training.figures import PAIRED, with_interval
@@ -34,71 +23,66 @@ _MOST_SEEDS = 10_000
 _TRIPS, _FLEETS = 500, 8
 
 
-def _seeds(text: str) -> list[int]:
+def _parse_seeds(text: str) -> list[int]:
+    """Parse `--seeds`, such as `0,1,2` or `0-4`, into distinct seeds in the order given."""
     seeds: list[int] = []
-    for item in listed(text):
+    for item in common.listed(text):
         match = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", item)
-        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
-        if not 0 < len(span) <= _MOST_SEEDS:
+        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else None
+        if not span or len(span) > _MOST_SEEDS:
             raise ScenarioError(f"--seeds takes numbers or short spans, such as 0,1,2 or 0-4, not {item!r}.")
         seeds.extend(span)
     return list(dict.fromkeys(seeds))
 
 
 def _pooled(cells: list[sweeps.Cell], scenario: str) -> Comparison:
+    """Join one scenario's comparisons over all the seeds into a single comparison."""
     return Comparison.join([cell.comparison for cell in cells if cell.scenario == scenario])
 
 
 def _results(cells: list[sweeps.Cell], timing: bool) -> dict[str, Any]:
-    """By scenario: each policy's figures over all the seeds' trips, and then seed by seed."""
-    results = {}
-    for scenario in dict.fromkeys(cell.scenario for cell in cells):
-        own = [cell for cell in cells if cell.scenario == scenario]
-        by_seed = [
-            {
-                "seed": cell.seed,
-                "policies": figures(cell.comparison, timing),
-                "agents": {label: str(path) for label, path in cell.agents.items()},
-            }
-            for cell in own
-        ]
-        results[scenario] = {"policies": figures(_pooled(cells, scenario), timing), "by_seed": by_seed}
+    """Return JSON values by scenario: the summary of all seeds' trips in `policies`, and each seed's in `by_seed`."""
+    results: dict[str, Any] = {}
+    for cell in cells:
+        if cell.scenario not in results:
+            results[cell.scenario] = {"policies": summary_of(_pooled(cells, cell.scenario), timing), "by_seed": []}
+        agents = {label: str(path) for label, path in cell.agents.items()}
+        of_seed = {"seed": cell.seed, "policies": summary_of(cell.comparison, timing), "agents": agents}
+        results[cell.scenario]["by_seed"].append(of_seed)
     return results
 
 
-def _costs_table(results: dict[str, Any]) -> Table:
-    """It has rows for priced scenarios only."""
-    table = new_table(["scenario", "policy"], TIME_AND_COST)
-    for scenario, result in results.items():
-        for place, (name, row) in enumerate(result["policies"].items()):
-            if "money" in row:
-                table.add_row("" if place else plain(scenario), plain(name), *row_texts(TIME_AND_COST, row))
-    return table
+def _print_tables(results: dict[str, Any], timing: bool) -> None:
+    """Print a table of gaps with a row for each scenario and policy, a table of any costs, and the footnotes.
 
-
-def _print_table(results: dict[str, Any], timing: bool) -> None:
+    Args:
+        results: What `_results` returns. Only its scenarios with prices get rows in the table of costs.
+        timing: Whether to add a column of microseconds per decision.
+    """
     paired = "backtracking" in next(iter(results.values()))["policies"]
-    table = new_table(
-        ["scenario", "policy"], ["gap %", "by seed", *["vs backtr."] * paired, "arrived", *["µs"] * timing]
-    )
+    headings = ["gap %", "by seed", "vs backtr.", "arrived"] if paired else ["gap %", "by seed", "arrived"]
+    gaps_table = table.new_table(["scenario", "policy"], [*headings, "µs"] if timing else headings)
+    costs_table = table.new_table(["scenario", "policy"], table.TIME_AND_COST)
     for scenario, result in results.items():
-        for place, (name, row) in enumerate(result["policies"].items()):
+        for index, (name, row) in enumerate(result["policies"].items()):
+            labels = [plain(scenario) if index == 0 else "", plain(name)]
+            # Adding 0.0 turns -0.0 into 0.0.
             gaps = [round(each["policies"][name]["gap_percent"], 2) + 0.0 for each in result["by_seed"]]
-            table.add_row(
-                "" if place else plain(scenario),
-                plain(name),
-                with_interval(row, "gap_percent", large_digits=2),
-                f"{min(gaps):.2f} to {max(gaps):.2f}",
-                *[with_interval(row, PAIRED, large_digits=2)] * paired,
-                arrived(row),
-                *([f"{row['decision_us']:,.1f}"] if timing else []),
-            )
-    screen, costs = table_console(), _costs_table(results)
-    screen.print(table)
-    print_gap_note(screen, costs if costs.rows else None, "over all the seeds' trips")
+            cells = [with_interval(row, "gap_percent", large_digits=2), f"{min(gaps):.2f} to {max(gaps):.2f}"]
+            if paired:
+                cells.append(with_interval(row, PAIRED, large_digits=2))
+            cells.append(table.arrived_text(row))
+            if timing:
+                cells.append(f"{row['decision_us']:,.1f}")
+            gaps_table.add_row(*labels, *cells)
+            if "money" in row:
+                costs_table.add_row(*labels, *table.row_texts(table.TIME_AND_COST, row).values())
+    screen = table.table_console()
+    screen.print(gaps_table)
+    table.print_gap_note(screen, costs_table if costs_table.rows else None, "over all the seeds' trips")
     screen.print("by seed: the lowest and the highest gap of a single seed.")
     if paired:
-        print_paired_notes(screen, (row for result in results.values() for row in result["policies"].values()))
+        table.print_paired_notes(screen, (row for result in results.values() for row in result["policies"].values()))
 
 
 def sweep(
@@ -125,20 +109,22 @@ def sweep(
     json: common.Json = False,
 ) -> None:
     """Compare policies, and train recipes, over several scenarios and seeds. Run it again to resume."""
-    workers, seed_list = Workers(jobs, ray), _seeds(seeds)
-    names, episodes = chosen_policies(policies, vehicles is not None), episodes or (_FLEETS if vehicles else _TRIPS)
-    chosen = {name: load_recipe(name) for name in listed(recipes)}
+    workers = Workers(jobs, ray)
+    seed_list = _parse_seeds(seeds)
+    names = chosen_policies(policies, for_fleets=vehicles is not None)
+    episodes = episodes or (_FLEETS if vehicles else _TRIPS)
+    chosen = {name: load_recipe(name) for name in common.listed(recipes)}
     if steps is not None:
         if not chosen:
             raise ScenarioError("--steps is a budget for training. Add --recipes, such as --recipes default.")
         chosen = {name: dataclasses.replace(recipe, steps=steps, minutes=None) for name, recipe in chosen.items()}
-    settings: dict[str, Any] = {"split": split, "sensing": sensing}
-    settings |= {"participation": participation, "completer": completer}
-    settings |= {} if vehicles is None else {"vehicles": vehicles}
+    settings = common.env_settings(split, sensing, participation, completer)
+    if vehicles is not None:
+        settings["vehicles"] = vehicles
     try:
         with progress_bar("Sweeping", 1) as advance:
-            how: dict[str, Any] = {"recipes": chosen, "episodes": episodes, "workers": workers, "progress": advance}
-            cells = sweeps.sweep(scenarios, names, seed_list, keep, **how, **settings)
+            keywords = settings | {"recipes": chosen, "episodes": episodes, "workers": workers, "progress": advance}
+            cells = sweeps.sweep(scenarios, names, seed_list, keep, **keywords)
     except KeyboardInterrupt:
         common.console(stderr=True).print(plain(f"Stopped. The same command carries on from what is in {keep}."))
         raise typer.Exit(130) from None
@@ -152,6 +138,6 @@ def sweep(
     if vehicles:
         print_fleets([_pooled(cells, scenario) for scenario in results], timing)
     else:
-        _print_table(results, timing)
+        _print_tables(results, timing)
     if chosen:
         print(plain(f"The trained agents are in {keep / 'runs'}."))

@@ -1,4 +1,4 @@
-"""`ev-gym train`."""
+"""`ev-gym train`: train an agent by a recipe, or carry on an interrupted run."""
 
 import dataclasses
 import re
@@ -15,6 +15,11 @@ from training.cli import common
 from training.cli.progress import progress_bar, under_way
 from training.extras import require
 from training.learning.recipe import BUILT_IN, ENDLESS, load_recipe
+
+_VALIDATION_LINE = (
+    "{steps:>10,} steps {seconds:4.0f} s  validation gap {gap_percent:.2f}%, "
+    "regret {regret_min:4.1f} min, arrived {success_rate:.1%}"
+)
 
 
 def train(
@@ -45,14 +50,15 @@ def train(
     from training.learning import folder as folders
     from training.learning import run
 
-    scenarios = scenario and common.one_or_several(scenario)
+    scenarios = None if scenario is None else common.one_or_several(scenario)
     given = {"scenario": scenarios, "seed": seed, "algorithm": algorithm, "policy": policy, "imitate": imitate}
     changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     if steps is not None or minutes is not None:
         changes |= {"steps": ENDLESS if steps is None else steps, "minutes": minutes}
     if resume and out and out.resolve() != resume.resolve():
         raise ScenarioError("A run is resumed in its own folder. Leave out --out.")
-    base = folders.recipe_in(resume) if resume else load_recipe("default" if vehicles is None else "fleet")
+    default_recipe = "default" if vehicles is None else "fleet"
+    base = folders.recipe_in(resume) if resume else load_recipe(default_recipe)
     base = base if recipe is None else load_recipe(recipe)
     if vehicles is not None:
         changes["env"] = base.env | {"vehicles": vehicles}
@@ -63,19 +69,19 @@ def train(
     name = re.sub(r"[^\w-]+", "-", loaded.name)[:60]
     folder = resume or out or folders.fresh_folder(Path("runs"), name)
 
-    screen, shown, told = common.console(stderr=True), 0.0, len(folders.read_progress(folder).history)
+    screen = common.console(stderr=True)
+    share_shown = 0.0
+    validations_shown = len(folders.read_progress(folder).history)
     with progress_bar(f"Training in {folder}", 1.0) as advance:
 
-        def watch(done: float, progress: folders.Progress) -> None:
-            nonlocal shown, told
-            advance(done - shown)
-            for entry in progress.history[told:]:
-                screen.print(
-                    "{steps:>10,} steps {seconds:4.0f} s  validation gap {gap_percent:.2f}%, "
-                    "regret {regret_min:4.1f} min, arrived {success_rate:.1%}".format(**entry),
-                    soft_wrap=True,
-                )
-            shown, told = done, len(progress.history)
+        def watch(share_done: float, progress: folders.Progress) -> None:
+            """Advance the progress bar, and print a line for each validation that is new."""
+            nonlocal share_shown, validations_shown
+            advance(share_done - share_shown)
+            share_shown = share_done
+            for entry in progress.history[validations_shown:]:
+                screen.print(_VALIDATION_LINE.format(**entry), soft_wrap=True)
+            validations_shown = len(progress.history)
 
         try:
             agent = run.train(chosen, folder, resume is not None, watch, loaded)
@@ -91,6 +97,6 @@ def train(
         common.print_json({"format": 1, "agent": str(agent), "folder": str(folder), "best": best, "history": history})
     else:
         fleet = f" --vehicles {chosen.env['vehicles']}" if "vehicles" in chosen.env else ""
-        policies = shlex.quote(f"{'backtracking,intentions' if fleet else 'oracle,backtracking,greedy'},{folder}")
+        planners = "backtracking,intentions" if fleet else "oracle,backtracking,greedy"
         print(plain(f"Saved {agent}, with a validation gap of {best['gap_percent']:.2f}%. Next:"))
-        print(plain(f"  ev-gym compare {shlex.quote(typed)}{fleet} --policies {policies}"))
+        print(plain(f"  ev-gym compare {shlex.quote(typed)}{fleet} --policies {shlex.quote(f'{planners},{folder}')}"))

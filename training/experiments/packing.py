@@ -1,4 +1,4 @@
-"""A policy together with its files, so that it can be hashed, and can travel to a machine that lacks them."""
+"""Packing a policy with its files, so that it can be hashed, and sent to a machine that lacks the files."""
 
 import ast
 import contextlib
@@ -17,12 +17,18 @@ from ev_gym import ScenarioError
 from training.experiments.tasks import explain
 from training.loading import agent_path, policy_factory
 
-_OURS = ("ev_gym", "baselines", "training")
+_OUR_PACKAGES = ("ev_gym", "baselines", "training")
 _imported: dict[Path, bytes] = {}  # what each of the user's files held when this process last loaded a policy from it
 
 
 def _imports(path: Path, source: bytes, folder: Path) -> Iterator[Path]:
-    """The files in `folder` that the import statements of a module name."""
+    """Yield the user's files that one module imports directly, found by parsing its import statements.
+
+    Args:
+        path: The module's file, which relative imports start from.
+        source: The content of that file.
+        folder: The working folder, which absolute imports start from.
+    """
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):  # importing it will say so
@@ -38,27 +44,34 @@ def _imports(path: Path, source: bytes, folder: Path) -> Iterator[Path]:
 
 
 def _files_of(module: str, folder: Path) -> Iterator[Path]:
-    """The files in `folder` that importing a dotted name runs."""
-    if module.partition(".")[0] not in _OURS:
+    """Yield the files in `folder` that importing the dotted name `module` would run. Our own packages yield none."""
+    if module.partition(".")[0] not in _OUR_PACKAGES:
         for part in module.split("."):
             yield from filter(Path.is_file, (folder / part / "__init__.py", folder / f"{part}.py"))
             folder /= part
 
 
 def _sources(module: str, folder: Path) -> dict[Path, bytes]:
-    """A user's module, and the modules in `folder` that it imports, however indirectly."""
+    """Return the content, by path, of a user's module and of all in `folder` that it imports, however indirectly."""
     own = folder / (module if module.endswith(".py") else f"{module.replace('.', '/')}.py")
     todo = [own] if own.is_file() else list(_files_of(module, folder))
     sources: dict[Path, bytes] = {}
     while todo:
-        if (path := todo.pop().resolve()) not in sources:
+        path = todo.pop().resolve()
+        if path not in sources:
             sources[path] = path.read_bytes()
             todo.extend(_imports(path, sources[path], folder))
     return sources
 
 
 def _forget_if_edited(sources: dict[Path, bytes]) -> None:
-    """In a notebook, Python would go on running the old text of a module, under the new text's hash."""
+    """Remove a policy's modules from `sys.modules` if any of their files has changed since it was last loaded.
+
+    Otherwise, in a notebook, Python would go on running the old text of a module under the new text's hash.
+
+    Args:
+        sources: The present content of each of the policy's files.
+    """
     if any(_imported.get(path, source) != source for path, source in sources.items()):
         files = set(map(str, sources))
         for name, module in list(sys.modules.items()):
@@ -70,24 +83,37 @@ def _forget_if_edited(sources: dict[Path, bytes]) -> None:
 
 @cache
 def _scratch() -> tempfile.TemporaryDirectory[str]:
+    """Return this process's temporary folder for copies of policies' files. It is removed when the process ends."""
     return tempfile.TemporaryDirectory(prefix="ev-gym-")
 
 
 @dataclass(frozen=True, eq=False)
 class PackedPolicy:
-    """What `policy_factory` takes, the folder that it was typed in, and the content of the files that it means."""
+    """A policy's name together with the content of its files.
+
+    Attributes:
+        spec: The policy, as `policy_factory` takes it.
+        folder: The working folder in which the policy was named.
+        files: The content, by path, of an agent's file, or of a user's module and the modules that it imports.
+        installed: The source of an installed module that holds the policy. It is hashed, but never unpacked.
+    """
 
     spec: str
     folder: Path
     files: dict[Path, bytes]
-    installed: bytes = b""  # the text of a module that is not the user's own file, and so does not travel
+    installed: bytes = b""
 
     @classmethod
     def of(cls, spec: str) -> "PackedPolicy":
-        """The policy that `spec` names. It is loaded once, so that a mistake shows before any work."""
-        folder, path = Path.cwd(), agent_path(spec)
+        """Pack the policy that `spec` names. It is loaded once here, so that a mistake shows before any work.
+
+        Raises:
+            ScenarioError: `spec` names no policy, or the policy cannot be loaded.
+        """
+        folder = Path.cwd()
         if spec in planners():
             return cls(spec, folder, {})
+        path = agent_path(spec)
         if path.exists():
             policy_factory(spec)
             agent = (path / "agent.safetensors" if path.is_dir() else path).absolute()
@@ -109,14 +135,18 @@ class PackedPolicy:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of what the policy is, wherever its files lie."""
+        """A hash of the policy's name and of its files' names and content. The folder that they are in is left out."""
         named = [f"{path.name}:{hashlib.sha256(content).hexdigest()}" for path, content in self.files.items()]
         return hashlib.sha256(repr((Path(self.spec).name, sorted(named), self.installed)).encode()).hexdigest()
 
     def unpack(self) -> tuple[PolicyFactory, Path]:
-        """The policy, and the folder to run it in: the user's own if it holds the same files, else a copy."""
+        """Load the policy, and return its factory and the working folder to run it in.
+
+        That is the user's own folder if the files are there and unchanged, and otherwise a temporary copy.
+        """
         spec, folder = self.spec, self.folder
-        if not (folder.is_dir() and all(p.is_file() and p.read_bytes() == kept for p, kept in self.files.items())):
+        unchanged = all(path.is_file() and path.read_bytes() == content for path, content in self.files.items())
+        if not (folder.is_dir() and unchanged):
             root = Path(_scratch().name, self.digest)
             for path, content in self.files.items():
                 copy = root.joinpath(*path.parts[1:])

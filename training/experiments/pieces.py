@@ -17,33 +17,47 @@ FORMAT = 1
 
 
 class Piece(NamedTuple):
-    trips: Array  # a TRIP_ROW each
-    outcomes: Array  # an OUTCOME each
-    actions: Array  # of all the trips, end to end
+    """One policy's results on one batch of trips.
+
+    Attributes:
+        trips: A `TRIP_ROW` record for each trip.
+        outcomes: An `OUTCOME` record for each trip.
+        actions: The actions of all the trips, end to end.
+        seconds: The time that the policy spent deciding.
+    """
+
+    trips: Array
+    outcomes: Array
+    actions: Array
     seconds: float
 
     @property
     def routes(self) -> list[list[int]]:
+        """The actions of each trip, as one list per trip."""
         return [route.tolist() for route in np.split(self.actions, self.outcomes["steps"].cumsum()[:-1])]
 
 
 def key_of(*inputs: Any) -> str:
-    """The name of whatever this code makes of `inputs`."""
+    """Return the hash that names a stored piece or training run: of `inputs`, and of ev-gym's version and source."""
     text = json.dumps([FORMAT, code_digest(), *inputs], sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 class Shelf:
-    """The pieces in `folder`. With no folder, nothing is kept."""
+    """A store of finished pieces by key, in the subfolder `pieces` of `folder`. With no folder, it stores nothing.
+
+    Raises:
+        ScenarioError: The folder cannot be written to.
+    """
 
     def __init__(self, folder: Path | None) -> None:
-        self.folder = folder and folder.absolute() / "pieces"
+        self.folder = None if folder is None else folder.absolute() / "pieces"
         self._warned = False
         if self.folder:
             check_writable(self.folder, "finished pieces in")
 
     def get(self, key: str) -> Piece | None:
-        """None if the piece is missing, of another format, or damaged, which the archive's checksums tell."""
+        """Return the piece stored under `key`, or None if it is missing, of another format, or fails its checksums."""
         if self.folder is None:
             return None
         try:
@@ -55,7 +69,7 @@ class Shelf:
         return None
 
     def put(self, key: str, piece: Piece) -> None:
-        """Keep a piece if the disk allows. If it does not, the run still finishes."""
+        """Store a piece under `key`. If the disk refuses, warn once and carry on, so that the run still finishes."""
         if self.folder is None:
             return
         archive = io.BytesIO()

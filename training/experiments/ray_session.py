@@ -1,6 +1,7 @@
 """Joining a Ray cluster, or starting a private one that stays on the loopback address."""
 
 import contextlib
+import importlib.util
 import logging
 import os
 import re
@@ -19,41 +20,94 @@ from training.extras import require
 
 LOCAL = "local"
 
-# Despite its name it holds on Linux too, and is read when Ray is imported. Without it, Ray swaps 127.0.0.1 for the
-# machine's outward address, which it finds by pointing a UDP socket at a public name server.
-_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+TESTED_VERSIONS = ("2.61.0",)
+"""The versions of Ray on which the local mode was seen to contact no other host. It refuses every other."""
+
+_CLUSTER_VARIABLE = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
+"""Unless this is 0, Ray swaps 127.0.0.1 for the machine's outward address, which it finds by pointing a UDP socket at
+a public name server. Despite its name, the variable holds on Linux too. Ray reads it on import."""
+
+_PRIVATE_SETTINGS = {
+    "_private/ray_constants.py": _CLUSTER_VARIABLE,
+    "_private/services.py": "ENABLE_RAY_CLUSTER",
+    "_private/worker.py": "_node_ip_address",
+    "_common/usage/usage_constants.py": "RAY_USAGE_STATS_ENABLED",
+    "_common/usage/usage_lib.py": "get_cluster_config_to_report",
+    "dashboard/modules/usage_stats/usage_stats_head.py": "~/ray_bootstrap_config.yaml",
+}
+"""The settings and hooks that the local mode rests on, each under the file of Ray's that must name it."""
+
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 _TOKEN = secrets.token_hex(32)  # one for the process, since Ray reads it only once
 
 
 def check_address(address: str) -> None:
+    """Raise an error unless Ray is installed and `address` has a form that `--ray` takes. Nothing is contacted."""
     require("ray", "--ray")
     if not re.fullmatch(rf"{LOCAL}|auto|(ray://)?[^\s/]+:\d{{1,5}}", address):
         raise ExperimentError(f"--ray takes {LOCAL}, auto, HOST:PORT or ray://HOST:PORT, not {address!r}.")
 
 
-def _knock(address: str) -> None:
-    """Fail at once if nothing listens there. Ray itself would retry for many minutes."""
+def _check_listening(address: str) -> None:
+    """Raise `OSError` at once if nothing listens at `address`, where Ray itself would retry for many minutes."""
     host, _, port = address.removeprefix("ray://").rpartition(":")
     if host:
         socket.create_connection((host.strip("[]"), int(port)), timeout=15).close()
 
 
-def _start_local(folder: Path, cpus: int) -> Any:
-    import ray
-    from ray._private.ray_constants import ENABLE_RAY_CLUSTER
+def _refusal(cause: str) -> ExperimentError:
+    """Return the error that refuses to start a local Ray, for a `cause` such as "this Ray lacks ..."."""
+    return ExperimentError(
+        f"--ray local cannot promise to stay on the loopback address: {cause}. "
+        f"Use --jobs in its place, or run: pip install --force-reinstall ray=={TESTED_VERSIONS[-1]}"
+    )
 
-    if ENABLE_RAY_CLUSTER:
+
+def _ray_source(file: str) -> str:
+    """Return the text of a file in the Ray that `import ray` would find, or "" if there is no such file."""
+    spec = importlib.util.find_spec("ray")
+    path = Path(spec.origin).parent / file if spec and spec.origin else None
+    return path.read_text(encoding="utf-8") if path and path.is_file() else ""
+
+
+def _check_installed_ray() -> None:
+    """Refuse a Ray of an untested version, or one that lacks a private setting that keeps it on loopback.
+
+    Ray's files are only read. None of its code runs, since an unknown Ray might open a socket even on import.
+    """
+    stated = re.search(r'^version = "(.+)"', _ray_source("_version.py"), re.MULTILINE)
+    version = getattr(sys.modules.get("ray"), "__version__", stated[1] if stated else "of an unknown version")
+    if version not in TESTED_VERSIONS:
+        raise _refusal(f"it was tested on Ray {', '.join(TESTED_VERSIONS)}, and this is Ray {version}")
+    for file, setting in _PRIVATE_SETTINGS.items():
+        if setting not in _ray_source(file):
+            raise _refusal(f"this Ray lacks {setting} in ray/{file}")
+
+
+def _start_local(folder: Path, cpus: int) -> None:
+    """Start a private Ray with `cpus` cores, which listens on 127.0.0.1 and contacts no other host.
+
+    Even with the dashboard and usage statistics off, Ray asks the cloud metadata addresses where it runs, unless a
+    cluster file in its home folder tells it. So Ray's own processes get `folder` as their home, with such a file.
+    Its workers keep the user's home.
+
+    Raises:
+        ExperimentError: Ray's switch for the loopback address is missing, or was read before it could be set.
+    """
+    import ray
+
+    cluster_mode = getattr(sys.modules.get("ray._private.ray_constants"), "ENABLE_RAY_CLUSTER", None)
+    if cluster_mode is None:
+        raise _refusal("this Ray lacks ray._private.ray_constants.ENABLE_RAY_CLUSTER")
+    if cluster_mode:
         raise ExperimentError(
             "Ray was imported too early to be kept on the loopback address. "
-            f"Import it later, or set {next(iter(_LOOPBACK))}=0 first."
+            f"Import it later, or set {_CLUSTER_VARIABLE}=0 first."
         )
-    # Even with the dashboard and usage statistics off, Ray asks the cloud metadata addresses where it runs, unless
-    # the cluster file in its home folder tells it. So Ray's own processes get a home with one; workers keep the user's.
     (folder / "ray_bootstrap_config.yaml").write_text("provider:\n  type: local\n")
     homes = {name: os.path.expanduser("~") for name in ("HOME", "USERPROFILE")}  # noqa: PTH111 (never raises)
     with environment(**dict.fromkeys(homes, str(folder)), PYTHONUSERBASE=site.getuserbase()):
-        return ray.init(
+        ray.init(
             LOCAL,
             _node_ip_address="127.0.0.1",
             include_dashboard=False,
@@ -68,17 +122,33 @@ def _start_local(folder: Path, cpus: int) -> Any:
 
 @contextlib.contextmanager
 def ray_session(address: str = LOCAL, cpus: int | None = None) -> Iterator[Any]:
-    """Yields the `ray` module, connected to `address`. A Ray that is connected already is used, and left so.
+    """Connect to Ray for the length of a `with` block.
 
-    `"local"` starts a Ray with `cpus` cores and stops it afterwards. A cluster that was joined keeps running.
+    If this process is connected to a Ray already, that Ray is used whatever `address` says, and is left connected.
+
+    Args:
+        address: `"local"` starts a private Ray on the loopback address, and stops it afterwards. `"auto"`,
+            `"HOST:PORT"` and `"ray://HOST:PORT"` join a cluster, which keeps running.
+        cpus: The cores of a local Ray. By default, all that this process may use, within its container's CPU limit.
+
+    Yields:
+        The `ray` module, connected.
+
+    Raises:
+        ExperimentError: The address is malformed, or Ray cannot be started or reached. Also, before anything starts,
+            if a local Ray might not stay on loopback: its version is untested, it lacks a private setting, or it was
+            imported too early.
+        ImportError: The `ray` extra is not installed.
     """
     check_address(address)
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield sys.modules["ray"]
         return
+    if address == LOCAL:
+        _check_installed_ray()
     variables = {"RAY_USAGE_STATS_ENABLED": "0"}
     if address == LOCAL or re.fullmatch(r"(ray://)?(127\.0\.0\.1|localhost|\[::1\]):\d+", address):
-        variables |= _LOOPBACK
+        variables[_CLUSTER_VARIABLE] = "0"
     if address == LOCAL and not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & set(os.environ):
         variables["RAY_AUTH_TOKEN"] = _TOKEN
     with environment(**variables), tempfile.TemporaryDirectory(prefix="ev-gym-ray-") as folder:
@@ -91,7 +161,7 @@ def ray_session(address: str = LOCAL, cpus: int | None = None) -> Iterator[Any]:
                 if address == LOCAL:
                     _start_local(Path(folder), thread_count(cpus))
                 else:
-                    _knock(address)
+                    _check_listening(address)
                     ray.init(address, **_QUIET)
         except ExperimentError:
             raise

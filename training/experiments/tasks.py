@@ -1,9 +1,10 @@
-"""A unit of work, and how any process performs it, so that where it runs never shows in its result."""
+"""A task, and how a process performs it. Every process does so in the same way, so the results are the same."""
 
 import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import sys
 import traceback
 import warnings
@@ -21,24 +22,33 @@ ATTEMPTS = 4
 """A task is given up once this many workers have died under it."""
 
 EXPLAINED = (ScenarioError, NoRouteError, MissingExtraError, baselines.SearchBudgetError)
+"""The errors whose message is written for the user, and is shown without a traceback."""
+
 _TRAINING = Path(__file__).parents[1]
 _SOURCES = (Path(ev_gym.__file__).parent, Path(baselines.__file__).parent, _TRAINING / "agents", _TRAINING / "learning")
-_BESIDE_THE_POINT = {"render", "readers"}  # what the readers make shows in a scenario's fingerprint
+_UNHASHED_FOLDERS = {"render", "readers"}  # what the readers make shows in a scenario's fingerprint
 
 
 class ExperimentError(ScenarioError):
-    """A piece of an experiment failed, or its workers could not be had."""
+    """A task of an experiment failed, or its workers could not be started or reached."""
 
 
 @dataclass(frozen=True)
 class Task:
-    """`work(*arguments)`. Tasks share their `work`: a worker receives it once, and keeps it until it gets another."""
+    """One call, `work(*arguments)`, that any worker process can make.
+
+    Attributes:
+        label: The name of the task in error messages.
+        work: The function to call. Tasks may share one: a worker receives it once, and keeps it until it gets another.
+        arguments: The arguments of this call.
+    """
 
     label: str
     work: Callable[..., Any]
     arguments: tuple[Any, ...]
 
-    def lost(self) -> ExperimentError:
+    def given_up_error(self) -> ExperimentError:
+        """Return the error to raise once `ATTEMPTS` workers have died while running this task."""
         return ExperimentError(
             f"{self.label}: the worker died {ATTEMPTS} times. "
             "Either it runs out of memory, which fewer --jobs may cure, or a policy ends its process."
@@ -46,7 +56,13 @@ class Task:
 
 
 class Reply(NamedTuple):
-    """What a worker sends back. A failure is a sentence, since not every exception survives the journey."""
+    """The outcome of a task, as a worker sends it back.
+
+    Attributes:
+        value: What the task returned.
+        failure: The error message, if the task failed. It is text, since not every exception can be pickled.
+        warned: The distinct messages of the warnings that the task raised.
+    """
 
     value: Any = None
     failure: str | None = None
@@ -55,18 +71,21 @@ class Reply(NamedTuple):
 
 @functools.cache
 def code_digest() -> str:
-    """A hash of this package's version and of the source that results depend on, which a clone's owner may edit."""
+    """Return a hash of ev-gym's version and of the source files that results depend on.
+
+    The version alone would not do, since the owner of a clone may edit the source.
+    """
     digest = hashlib.sha256(ev_gym.__version__.encode())
     for package in _SOURCES:
         for parts in sorted(path.relative_to(package).parts for path in package.rglob("[!.]*.py")):
-            if _BESIDE_THE_POINT.isdisjoint(parts):
+            if _UNHASHED_FOLDERS.isdisjoint(parts):
                 digest.update(package.joinpath(*parts).read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 
 
 @contextlib.contextmanager
 def environment(**variables: str) -> Iterator[None]:
-    """Set environment variables for a while."""
+    """Set environment variables inside a `with` block, and restore them afterwards."""
     before = {name: os.environ.get(name) for name in variables}
     os.environ.update(variables)
     try:
@@ -80,13 +99,16 @@ def environment(**variables: str) -> Iterator[None]:
 
 
 def one_thread_each() -> contextlib.AbstractContextManager[None]:
-    """Numerical libraries that load from now on, here or in a new process, use one thread."""
+    """Return a context in which numerical libraries use one thread, if they load inside it or in a new process."""
     return environment(OMP_NUM_THREADS="1", MKL_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 
 @contextlib.contextmanager
 def _torch_on_one_thread() -> Iterator[None]:
-    """Threads change the order of torch's sums, and with it, now and then, an agent's action."""
+    """Limit torch to one thread inside a `with` block, whether or not it has been imported yet.
+
+    Threads change the order of torch's sums, and with it, now and then, an agent's action.
+    """
     with contextlib.ExitStack() as stack:
         stack.enter_context(one_thread_each())
         if torch := sys.modules.get("torch"):
@@ -96,18 +118,43 @@ def _torch_on_one_thread() -> Iterator[None]:
 
 
 def explain(error: BaseException) -> str:
-    """One line on an exception. An unforeseen one is named, with the place that raised it."""
+    """Return an exception's message for the user. An unforeseen exception also gets its type, file and line."""
     if isinstance(error, EXPLAINED):
         return str(error)
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({frame.filename}, line {frame.lineno})"
 
 
 def perform(work: Callable[..., Any], arguments: tuple[Any, ...]) -> Reply:
-    """Do a task in this process. What it prints goes to standard error, so that `--json` stays JSON."""
+    """Call `work(*arguments)` in this process, and return its value, or its failure, as a `Reply`.
+
+    What the work prints goes to standard error, so that the output of `--json` stays JSON. Torch uses one thread.
+    """
     with warnings.catch_warnings(record=True) as caught, contextlib.redirect_stdout(sys.stderr), _torch_on_one_thread():
         try:
             value = work(*arguments)
         except (Exception, SystemExit) as error:
             return Reply(failure=explain(error))
     return Reply(value, warned=tuple(dict.fromkeys(str(each.message) for each in caught)))
+
+
+@functools.lru_cache(maxsize=1)
+def _unpickled(pickled_work: bytes) -> Callable[..., Any]:
+    """Unpickle a task's work. The latest is cached, so that the tasks that share it also share what it has loaded."""
+    return pickle.loads(pickled_work)
+
+
+def perform_pickled(digest: str, pickled_work: bytes, arguments: tuple[Any, ...]) -> Reply:
+    """Perform a task that was sent to this worker process, or refuse it if the sender runs other ev-gym code.
+
+    Args:
+        digest: The sender's `code_digest()`.
+        pickled_work: The task's `work`, pickled. A failure to unpickle it becomes the reply's failure.
+        arguments: The task's arguments.
+    """
+    if digest != code_digest():
+        return Reply(
+            failure="A worker has other ev-gym code than this command began with. "
+            "Install the same version on every machine, and do not edit it during a run."
+        )
+    return perform(lambda: _unpickled(pickled_work)(*arguments), ())

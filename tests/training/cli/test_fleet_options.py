@@ -5,7 +5,7 @@ from PIL import Image
 
 from baselines import evaluate
 from ev_gym import load_scenario
-from training.cli.fleets import default_fleets
+from training.cli.compare import default_fleets
 from training.experiments import comparisons
 from training.reports import animation
 
@@ -66,12 +66,14 @@ def test_a_sweep_takes_fleets(run):
         ("compare holiday --vehicles 3 --figure f.png", "Add sizes"),
         ("compare holiday --vehicles 2,3 --figure same --csv same", "--csv and --figure both name"),
         ("sweep holiday --vehicles 0", "from 1 to 10000"),
+        ("sweep holiday --vehicles 0 --recipes default", "from 1 to 10000"),
+        ("sweep cities --vehicles 3 --recipes default", "takes one map"),
         ("sweep cities --vehicles 3", "takes one map"),
         ("sweep holiday --policies hindsight", "add --vehicles"),
     ],
 )
 def test_a_mistake_is_refused_before_any_work(run, monkeypatch, line, message):
-    monkeypatch.setattr(comparisons, "split_trips", None)
+    monkeypatch.setattr(comparisons.Workers, "run", None)
     assert message in run(*line.split(), code=1)
 
 

@@ -9,12 +9,11 @@ from typer.testing import CliRunner
 from ev_gym import ScenarioError, load_scenario
 from tests.ev_gym.scenarios.samples import write_scenario
 from tests.shared import DATA, needs_shared
-from training.cli import scenario as commands
-from training.cli.compare import compare
+from training.cli import check, compare, new
 
 app = typer.Typer()
-app.command()(commands.new)
-app.command()(commands.check)
+app.command()(new)
+app.command()(check)
 app.command()(compare)
 
 

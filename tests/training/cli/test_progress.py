@@ -85,7 +85,7 @@ def test_the_silences_double_up_to_the_longest(listen, monkeypatch):
     monkeypatch.setattr(progress, "LONGEST_WAIT_S", 30)
     ended = threading.Event()
     monkeypatch.setattr(ended, "wait", lambda seconds: waits.append(seconds) or len(waits) == 4)
-    progress._tell(Phase("Running"), ended)
+    progress._print_lines(Phase("Running"), ended)
     assert waits == [10, 20, 30, 30]
     assert err.getvalue().count("Running: ") == 3
 
@@ -113,9 +113,9 @@ FEW = ("--policies", "greedy", "--episodes", 2)
         (("compare", "town", *FEW), "cli.compare.load_maps", "Loading town: "),
         (("compare", "town", *FEW), "experiments.comparisons.split_trips", "Comparing: 0% done"),
         (("compare", "town", *FEW, "--csv", "a.csv"), "reports.trips_csv.write_csv", "Writing a.csv: "),
-        (("compare", "town", *FEW), "cli.compare.figures", "Running ev-gym compare: "),
+        (("compare", "town", *FEW), "cli.compare.summary_of", "Running ev-gym compare: "),
         (("plan", "town"), "cli.plan.optimal_plan", "Finding the optimum: "),
-        (("check", "town"), "cli.scenario.share_needing_a_stop", "Checking the trips: "),
+        (("check", "town"), "cli.check.share_needing_a_stop", "Checking the trips: "),
         (("sweep", "town", *FEW, "--seeds", 0), "experiments.comparisons.split_trips", "Sweeping: 0% done"),
     ],
 )

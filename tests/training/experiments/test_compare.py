@@ -10,7 +10,7 @@ import pytest
 import baselines
 from ev_gym import load_scenario
 from tests.training.experiments.samples import BEST_ROW, MORTAL, write_agent
-from training.experiments import comparisons, processes, worker
+from training.experiments import comparisons, processes, tasks
 from training.experiments.workers import Workers
 
 TWO_BATCHES = "compare town --episodes 260"
@@ -69,7 +69,7 @@ def test_workers_need_none_of_the_users_files(monkeypatch, tmp_path):
 
 
 def test_a_worker_with_other_code_refuses_the_work():
-    assert "other ev-gym code" in worker.answer("another version", b"", ()).failure
+    assert "other ev-gym code" in tasks.perform_pickled("another version", b"", ()).failure
 
 
 def test_torch_has_one_thread_during_a_piece_and_its_own_number_afterwards(results):

@@ -5,7 +5,7 @@ import pytest
 
 from ev_gym import ScenarioError
 from tests.training.experiments.samples import BEST_ROW, EV_GYM, write_city
-from training.experiments import trainings
+from training.experiments import sweeps
 from training.learning.recipe import Recipe
 
 # With the file `doomed` there, the process is killed on the first trip of its third batch.
@@ -72,7 +72,7 @@ def test_trained_agents_join_the_comparison_and_are_the_same_in_a_worker(results
     assert weights[0] != weights[1] == weights[2]
 
     trained = []
-    monkeypatch.setattr(trainings, "_train", lambda *run: trained.append(run) or 1 / 0)
+    monkeypatch.setattr(sweeps, "_train", lambda *run: trained.append(run) or 1 / 0)
     assert results(f"{line} 0,1")["scenarios"]["city"] == serial
     assert not trained
 
@@ -103,7 +103,7 @@ def test_an_interrupted_training_run_carries_on_from_its_checkpoint(cli, results
 
 def test_a_worker_that_cannot_see_the_runs_folder_says_what_to_share():
     with pytest.raises(ScenarioError, match="every machine needs the --keep folder"):
-        trainings._train(Recipe(), "", Path("elsewhere"))
+        sweeps._train(Recipe(), "", Path("elsewhere"))
 
 
 @pytest.mark.parametrize(

@@ -1,36 +1,26 @@
-"""`ev-gym new` and `ev-gym check`."""
+"""`ev-gym new`: write a scenario file from the user's own network, stations and vehicle."""
 
 import os
 import re
 import shlex
-from dataclasses import asdict
+import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from ev_gym import FreeFlow, RecordedTraffic, Scenario, ScenarioError
-from ev_gym.interface.inputs import (
-    DEFAULT_PRESET,
-    FILE_NAME,
-    PRESETS,
-    companions,
-    counted,
-    default_count,
-    low_battery_percent,
-    plain,
-    read_scenario,
-    render,
-    share_needing_a_stop,
-    write_new,
-)
-from ev_gym.interface.running import load_one
+from ev_gym import Scenario, ScenarioError
+from ev_gym.interface import inputs
+from ev_gym.interface.inputs import DEFAULT_PRESET, FILE_NAME, PRESETS, plain
+from training.cli.check import print_report, scenario_report
 from training.cli.common import Json, print_json
-from training.cli.extras import extras_lines, extras_report, span_text
-from training.cli.file_options import as_options, columns_by_table
 from training.cli.progress import under_way
 
-FEW_STOPS = 0.1  # below this share of trips, a comparison says little about charging
+_MEANINGS = {"network": inputs.NETWORK_MEANINGS, "stations": inputs.STATION_MEANINGS}
+_KEYS = "nodes|crs|encoding|decimal|columns|ignore_columns|max_distance_km|length_unit|(?:time|speed|height)_unit"
+_TEXT = r'"(?:[^"\\]|\\.)*"'
+_SETTING = re.compile(rf"\b(?:{_KEYS}) = (?:{_TEXT}|\d+|[{{\[](?:{_TEXT}|[^\"}}\]])*[}}\]])")
+"""Matches a TOML `key = value` in an error's message, where the value is a string, number, inline table or list."""
 
 
 def new(
@@ -109,58 +99,47 @@ def new(
             f"{network_file} is TNTP, which does not state its units. Add --length-unit (km, m, mi, ft) and "
             "--time-unit (min, h, s); the network's README gives them."
         )
-    found, named = companions(network_file), columns_by_table(columns or [])
+    beside = inputs.companions(network_file)
+    named = _columns_by_table(columns or [])
     reading = {"encoding": encoding, "decimal": decimal, "ignore_columns": ignore_columns or None}
     settings: dict[str, dict[str, Any]] = {
         "network": {"file": network_file, "length_unit": length_unit, "time_unit": time_unit},
         "stations": {"min_power_kw": min_power_kw, "max_distance_km": max_distance_km},
-        "vehicle": _vehicle(vehicle, vehicle_file) | {"charge_levels": _levels(charge_levels), "mass_kg": mass_kg},
+        "vehicle": _vehicle_keys(vehicle, vehicle_file),
         "traffic": {"source": "simulated", "plug_outage": plug_outage, "station_outage": station_outage},
-        "trips": {} if battery_percent in (None, "low") else {"battery_percent": _span(str(battery_percent))},
+        "trips": {} if battery_percent in (None, "low") else {"battery_percent": _parse_span(str(battery_percent))},
         "cost": {"money_per_hour": money_per_hour},
     }
+    settings["vehicle"] |= {"charge_levels": _parse_levels(charge_levels), "mass_kg": mass_kg}
     settings["trips"] |= {"arrive_percent": arrive_percent}
     settings["network"] |= {"height_unit": height_unit, "smooth_heights_m": smooth_heights_m}
     settings["network"] |= {"speed_unit": speed_unit, "crs": crs, "columns": named["network"] or None} | reading
-    settings["network"] |= {"nodes": nodes or found["nodes"], "flows": flows or found["flows"]}
+    settings["network"] |= {"nodes": nodes or beside["nodes"], "flows": flows or beside["flows"]}
     settings["stations"] |= {"columns": named["stations"] or None, "crs": stations_crs}
-    settings["stations"] |= {"price_per_kwh": _price(price_per_kwh), "fee": fee}
+    settings["stations"] |= {"price_per_kwh": _parse_price(price_per_kwh), "fee": fee}
     if stations is None or re.fullmatch(r"\d{1,9}", stations):
         settings["stations"]["count"] = int(stations or 0)
     else:
         settings["stations"] |= {"file": Path(stations)} | reading
 
     if stations is None or battery_percent == "low":  # these two depend on the network
-        draft = _try(settings, path)
+        draft = _load_draft(settings, path)
         if stations is None:
-            settings["stations"]["count"] = default_count(draft.network)
+            settings["stations"]["count"] = inputs.default_count(draft.network)
         if battery_percent == "low":
             with under_way("Choosing a low charge"):
-                settings["trips"]["battery_percent"] = low_battery_percent(draft)
-    report = _report(_try(settings, path))
-    write_new(path, render(settings, path.parent))
+                settings["trips"]["battery_percent"] = inputs.low_battery_percent(draft)
+    report = scenario_report(_load_draft(settings, path))
+    inputs.write_new(path, inputs.render(settings, path.parent))
     if as_json:
         print_json({"path": str(path), **report})
     else:
-        _show(report, f"Wrote {path}")
+        print_report(report, f"Wrote {path}")
         print(plain(f"Next: ev-gym compare {shlex.quote(str(path))}"))
 
 
-def check(
-    scenario: Annotated[str, typer.Argument(help="A scenario.toml, its folder, or a built-in name.")],
-    as_json: Json = False,
-) -> None:
-    """Load a scenario, and say what was read, assumed and dropped, and how many of its trips need a stop."""
-    with under_way(f"Loading {scenario}"):
-        loaded = load_one(scenario, "`ev-gym check`")
-    report = _report(loaded)
-    if as_json:
-        print_json(report)
-    else:
-        _show(report, f"Loaded {scenario}")
-
-
-def _vehicle(name: str | None, file: Path | None) -> dict[str, Any]:
+def _vehicle_keys(name: str | None, file: Path | None) -> dict[str, Any]:
+    """Turn `--vehicle` and `--vehicle-file` into keys of the [vehicle] table: a preset, or a file and a name in it."""
     if file is not None and name:
         return {"file": file, "name": name}
     if file is None and (name is None or name.lower() in PRESETS):
@@ -171,85 +150,77 @@ def _vehicle(name: str | None, file: Path | None) -> dict[str, Any]:
     )
 
 
-def _levels(text: str | None) -> list[float] | None:
+def _parse_levels(text: str | None) -> list[float] | None:
+    """Parse `--charge-levels`, such as `20,80,100`, into percents. None stays None."""
     try:
         return None if text is None else [float(level) for level in text.replace(",", " ").split()]
     except ValueError:
         raise ScenarioError(f"--charge-levels takes percents such as 20,80,100, not {text!r}.") from None
 
 
-def _price(text: str | None) -> float | str | None:
+def _parse_price(text: str | None) -> float | str | None:
+    """Parse `--price-per-kwh` into a number if it is one. Prices by the time of day stay text, for the reader."""
     return float(text) if text and re.fullmatch(r"\d*\.?\d+", text) else text
 
 
-def _span(text: str) -> list[float]:
+def _parse_span(text: str) -> list[float]:
+    """Parse `--battery-percent`, such as `20` or `5-15`, into its lowest and highest percent."""
     match = re.fullmatch(r"(\d*\.?\d+)%?(?:\s*[-:]\s*(\d*\.?\d+)%?)?", text.strip())
     if not match:
         raise ScenarioError(f"--battery-percent takes a percent such as 20, a span such as 5-15, or low, not {text!r}.")
     return [float(match[1]), float(match[2] or match[1])]
 
 
-def _try(settings: dict[str, dict[str, Any]], path: Path) -> Scenario:
-    """Load the settings from the current folder, where messages show the paths as they were typed."""
+def _load_draft(settings: dict[str, dict[str, Any]], path: Path) -> Scenario:
+    """Load the scenario that a file of these `settings` would describe, without writing it to `path`.
+
+    It is loaded from the current folder, so that messages show the paths as they were typed.
+
+    Raises:
+        ScenarioError: It cannot be loaded. Where the message suggests a key of the file, it also gives the option.
+    """
     try:
         with under_way(f"Reading {settings['network']['file']}"):
-            return read_scenario(Path(path.name), render(settings, Path()))
+            return inputs.read_scenario(Path(path.name), inputs.render(settings, Path()))
     except ScenarioError as error:
         message = re.sub(rf"^{re.escape(path.name)}, \[\w+\]: ", "", str(error))
-        options = as_options(message)
+        options = _suggested_options(message)
         hint = f" With this command, that is {options}." if options else ""
         raise ScenarioError(f"{message}{hint} Nothing was written.") from None
 
 
-@under_way("Checking the trips")
-def _report(scenario: Scenario) -> dict[str, Any]:
-    traffic, share = scenario.traffic, share_needing_a_stop(scenario)
-    recorded = isinstance(traffic, RecordedTraffic)
-    return {
-        "nodes": len(scenario.network.node_ids),
-        "roads": len(scenario.network.road_ids),
-        "stations": len(scenario.stations),
-        "plugs": sum(station.plugs for station in scenario.stations),
-        "station_power_kw": sorted({station.power_kw for station in scenario.stations}),
-        "vehicle": asdict(scenario.vehicle),
-        "traffic": "recorded" if recorded else "free-flow" if isinstance(traffic, FreeFlow) else "simulated",
-        "notes": list(scenario.notes),
-        "battery_percent": scenario.trips.battery_percent,
-        "share_needing_a_stop": share,
-        "suggested_battery_percent": low_battery_percent(scenario) if share < FEW_STOPS and scenario.stations else None,
-        **extras_report(scenario),
-    }
+def _columns_by_table(pairs: list[str]) -> dict[str, dict[str, str]]:
+    """Parse each `MEANING=HEADER` of `--columns`, and return the headers by meaning under "network" or "stations"."""
+    named: dict[str, dict[str, str]] = {title: {} for title in _MEANINGS}
+    for pair in pairs:
+        name, equals, header = (part.strip() for part in pair.partition("="))
+        titles = [title for title, meanings in _MEANINGS.items() if inputs.meaning_named(name, meanings)]
+        if not equals or not titles:
+            hint = inputs.suggest(name, (meaning.name for meanings in _MEANINGS.values() for meaning in meanings))
+            raise ScenarioError(f"--columns takes a meaning, = and a header, not {pair!r}. {hint}")
+        named[titles[-1]][name] = header
+    return named
 
 
-def _show(report: dict[str, Any], title: str) -> None:
-    """Print with no markup, since names come from the user's files."""
-    vehicle, powers, share = report["vehicle"], report["station_power_kw"], report["share_needing_a_stop"]
-    per_km = [kwh for _, kwh in vehicle["kwh_per_km_by_speed"] or [(0, vehicle["kwh_per_km"])]]
-    power = f", {span_text(powers[0], powers[-1])} kW, {counted(report['plugs'], 'plug')}" if powers else ""
-    lines = [
-        title,
-        f"  Network   {counted(report['nodes'], 'node')}, {counted(report['roads'], 'road')}",
-        f"  Stations  {report['stations']:,}{power}",
-        f"  Vehicle   {vehicle['name'] + ': ' if vehicle['name'] else ''}{vehicle['capacity_kwh']:g} kWh, "
-        f"{span_text(min(per_km), max(per_km))} kWh/km",
-        f"  Traffic   {report['traffic']}",
-        f"  Trips     start at {span_text(*report['battery_percent'])}% charge; {share:.0%} need a stop",
-        *extras_lines(report),
-        "",
-        *(f"- {note}" for note in report["notes"]),
-    ]
-    if low := report["suggested_battery_percent"]:
-        lines += [
-            "",
-            f"{'Few trips need' if share else 'No trip needs'} a stop, so charging hardly matters here. "
-            "To start with less charge, put this line under [trips]:",
-            f"  battery_percent = [{low[0]:g}, {low[1]:g}]",
-            "`ev-gym new --battery-percent low` writes it for you.",
-        ]
-    elif share and 10 * report["battery_percent"][1] < min(vehicle["charge_levels"]):
-        lines += [
-            "",
-            "Trips start nearly empty and each stop charges far more than they need, which dominates their time.",
-            "For shorter stops, add a low percent to charge_levels under [vehicle] (`ev-gym new --charge-levels`).",
-        ]
-    print("\n".join(map(plain, lines)))
+def _suggested_options(message: str) -> str:
+    """Translate the `key = value` settings that an error's message suggests into options of `ev-gym new`.
+
+    Several values for one key are joined by "or". The result is "" if the message suggests none.
+    """
+    alternatives: dict[str, list[str]] = {}
+    for line in _SETTING.findall(message):
+        try:
+            ((key, value),) = tomllib.loads(line).items()
+        except ValueError:
+            continue
+        key = "stations_crs" if key == "crs" and "If x and y are" in message else key
+        words = [f"--{key.replace('_', '-')} {shlex.quote(argument)}" for argument in _option_arguments(value)]
+        alternatives.setdefault(key, []).append(" ".join(words))
+    return " ".join(" or ".join(options) for options in alternatives.values())
+
+
+def _option_arguments(value: Any) -> list[str]:
+    """Turn a TOML value into an option's arguments, one for each time that the option must be repeated."""
+    if isinstance(value, dict):
+        return [f"{name}={header}" for name, header in value.items()]
+    return list(map(str, value if isinstance(value, list) else [value]))
