@@ -38,7 +38,11 @@ def scenario_report(scenario: Scenario) -> dict[str, Any]:
     there are stations and few trips need a stop.
     """
     traffic = scenario.traffic
-    kind = "free-flow" if isinstance(traffic, FreeFlow) else "simulated"
+    source = "simulated"
+    if isinstance(traffic, RecordedTraffic):
+        source = "recorded"
+    elif isinstance(traffic, FreeFlow):
+        source = "free-flow"
     has_outages = isinstance(traffic, SimulatedTraffic) and traffic.has_outages
     share = share_needing_a_stop(scenario)
     return {
@@ -48,7 +52,7 @@ def scenario_report(scenario: Scenario) -> dict[str, Any]:
         "plugs": sum(station.plugs for station in scenario.stations),
         "station_power_kw": sorted({station.power_kw for station in scenario.stations}),
         "vehicle": asdict(scenario.vehicle),
-        "traffic": "recorded" if isinstance(traffic, RecordedTraffic) else kind,
+        "traffic": source,
         "notes": list(scenario.notes),
         "battery_percent": scenario.trips.battery_percent,
         "share_needing_a_stop": share,

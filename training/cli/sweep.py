@@ -123,8 +123,8 @@ def sweep(
         settings["vehicles"] = vehicles
     try:
         with progress_bar("Sweeping", 1) as advance:
-            keywords = settings | {"recipes": chosen, "episodes": episodes, "workers": workers, "progress": advance}
-            cells = sweeps.sweep(scenarios, names, seed_list, keep, **keywords)
+            keywords: dict[str, Any] = {"episodes": episodes, "workers": workers, "progress": advance, **settings}
+            cells = sweeps.sweep(scenarios, names, seed_list, keep, recipes=chosen, **keywords)
     except KeyboardInterrupt:
         common.console(stderr=True).print(plain(f"Stopped. The same command carries on from what is in {keep}."))
         raise typer.Exit(130) from None

@@ -54,8 +54,9 @@ def watched(folder):
     hooks.mkdir()
     log.touch()
     (hooks / "sitecustomize.py").write_text(_WATCH.format(log=str(log)))
+    path = os.pathsep.join(filter(None, [str(hooks), os.environ.get("PYTHONPATH")]))
     # Ray lowers its workers' priority, and the other tests would starve them.
-    return {**os.environ, "PYTHONPATH": str(hooks), "RAY_worker_niceness": "0"}, log
+    return {**os.environ, "PYTHONPATH": path, "RAY_worker_niceness": "0"}, log
 
 
 def write_city(length_km=30):
