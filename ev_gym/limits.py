@@ -1,6 +1,10 @@
-"""How large a scenario may be. Each limit is far above real use; past one, loading stops at once."""
+"""How large a scenario may be, and how many cores and how much memory this process may use.
+
+Each limit on a scenario is far above real use. Past one, loading stops at once.
+"""
 
 import contextlib
+import math
 import os
 from pathlib import Path
 
@@ -16,24 +20,59 @@ MAX_SLOTS = 250_000  # of five minutes, over all recorded days: more than two ye
 MAX_READINGS = 20_000_000  # rows of a recording with a row per road and time
 MAX_CELLS = 250_000_000  # slots x (roads + stations) of recorded traffic, 8 bytes each
 
+_SYSTEM_ROOT = Path("/")
+
 
 def within(what: str, count: int, limit: int) -> None:
-    """Refuse `count` of `what` when it is past `limit`."""
+    """Raise ScenarioError if `count` is above `limit`. `what` names the things counted, such as "nodes"."""
     if count > limit:
         raise ScenarioError(f"{count:,} {what} is past the limit of {limit:,}. Use a smaller part of the data.")
 
 
+def _words_in(folder: Path, *names: str) -> list[str]:
+    """Return the words of the named system files in `folder`, skipping any file that cannot be read."""
+    words = []
+    for name in names:
+        with contextlib.suppress(OSError):
+            words += (folder / name).read_text(errors="replace").split()
+    return words
+
+
+def _cgroup_folders(controller: str) -> list[Path]:
+    """Return the folders of the Linux control groups that may limit this process: its own, and all above them.
+
+    Args:
+        controller: "cpu" or "memory". Version 1 of cgroups has a tree for each, and version 2 has one for both.
+    """
+    folders = []
+    for line in _words_in(_SYSTEM_ROOT, "proc/self/cgroup"):  # "0::/a/b" in version 2, "4:cpu,cpuacct:/a/b" in 1
+        controllers, _, group = line.partition(":")[2].partition(":/")
+        if not controllers or controller in controllers.split(","):
+            tree = _SYSTEM_ROOT / "sys/fs/cgroup" / (controller if controllers else "")
+            folders += [tree / ancestor for ancestor in (group, *Path(group).parents)]
+    return folders
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may use, given its CPU affinity and any cgroup's quota (rounded up)."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for folder in _cgroup_folders("cpu"):
+        words = _words_in(folder, "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
+        if len(words) == 2 and words[0].isdigit():  # a quota and its period. No quota is "max" or "-1".
+            cores = min(cores, math.ceil(int(words[0]) / int(words[1])))
+    return cores
+
+
 def memory_bytes() -> int | None:
-    """The machine's memory, or its container's if that is less. None where the system does not say."""
+    """Return the machine's memory, or the lowest limit of a cgroup if that is less. None if the system does not say."""
     sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")] if hasattr(os, "sysconf") else []
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            sizes.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    for folder in _cgroup_folders("memory"):
+        sizes += [int(word) for word in _words_in(folder, "memory.max", "memory.limit_in_bytes") if word.isdigit()]
     return min(sizes, default=None)
 
 
 def fits_memory(envs: int, bytes_each: int) -> None:
-    """Refuse a batch that cannot fit, before the system kills the process for it."""
+    """Raise ScenarioError if `envs` environments of `bytes_each` cannot fit, before the system kills the process."""
     memory = memory_bytes() if envs * bytes_each > 1 << 26 else None
     if memory is not None and envs * bytes_each > memory:
         raise ScenarioError(

@@ -1,1 +1,4 @@
-"""How Numba is made to compile less, and only once. Nothing here changes a result; `ev_gym.jit` is its face."""
+"""Compiling, the kernel cache, threads and prefetching. Nothing here changes a result.
+
+A kernel is a function that Numba compiles. Other packages make kernels with the decorators of `ev_gym.jit`.
+"""

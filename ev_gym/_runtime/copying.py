@@ -1,10 +1,10 @@
-"""Copying within a kernel that makes no arrays."""
+"""Copying an array within a kernel that may not allocate, where Numba cannot compile `out[:] = source`."""
 
 from ev_gym.jit import Array, disjoint_kernel, unsigned
 
 
 @disjoint_kernel
 def copy_into(source: Array, out: Array) -> None:
-    """Fill `out` from the start of `source`. The two must not overlap."""
+    """Copy the first `len(out)` items of `source` into `out`. The two arrays must not overlap."""
     for at in range(unsigned(len(out))):
         out[at] = source[at]

@@ -1,35 +1,23 @@
-"""Asking the processor for memory before it is needed. It changes no result.
+"""Asking the processor for memory before it is needed. Prefetching changes no result.
 
-A batch's trips read all over a large cache, so without this a step would mostly wait for memory.
+A batch's trips read all over a large cache, so without it a step would mostly wait for memory.
 """
 
-from typing import Any
+from ev_gym.jit import USES_NUMBA_INTERNALS, Array, inlined, signed
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
-from ev_gym.jit import COMPILED, Array, inlined, signed
+if USES_NUMBA_INTERNALS:
+    from ev_gym._runtime.numba_internals import prefetch_address
 
 _LINE_BYTES = 64
 
 
-@intrinsic
-def _prefetch_address(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [builder.inttoptr(args[0], pointer), word(0), word(3), word(1)])  # read, keep, data
-        return context.get_dummy_value()
-
-    return types.void(types.intp), generate
-
-
 @inlined
 def prefetch(array: Array, first: int, lines: int) -> None:
-    """Start loading `lines` cache lines of a contiguous array from its flat index `first`, even out of bounds."""
-    address = signed(array.ctypes.data) + signed(first) * array.itemsize
-    for line in range(lines if COMPILED else 0):
-        _prefetch_address(address + line * _LINE_BYTES)  # type: ignore[call-arg]
+    """Start loading `lines` cache lines of a contiguous array from its flat index `first`, even out of bounds.
+
+    Without Numba's internals this does nothing.
+    """
+    if USES_NUMBA_INTERNALS:
+        address = signed(array.ctypes.data) + signed(first) * array.itemsize
+        for line in range(lines):
+            prefetch_address(address + line * _LINE_BYTES)  # type: ignore[call-arg]

@@ -1,14 +1,13 @@
 """The caches of one map, which all of a process's environments with the same days share."""
 
 import dataclasses
-import threading
 import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_gym._runtime.threads import in_shares
+from ev_gym._runtime.threads import fork_safe_lock, in_shares
 from ev_gym.days.cache import Arrays, DayCache, day_bytes
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import source_of
@@ -71,7 +70,7 @@ class Caches:
             budget = int((among.trips + 0.1) * day_bytes(source) / _DAYS_SHARE)
             is_long_lived = False
         self.world = world
-        self.lock = threading.RLock()
+        self.lock = fork_safe_lock()
         self.days = DayCache(scenario, settings, int(_DAYS_SHARE * budget), int(_WINDOWS_SHARE * budget))
         reaches = new_reach_cache(world, int(_REACH_SHARE * budget), is_long_lived)
         estimates = new_estimate_cache(
