@@ -143,8 +143,8 @@ def elementwise(function: F) -> F:
     Returns:
         The same function.
     """
-    options = {"_nrt": False} if USES_NUMBA_INTERNALS else {}
-    return cast(F, register_jitable(**options)(function)) if COMPILED else function
+    register = register_jitable(_nrt=False) if USES_NUMBA_INTERNALS else register_jitable
+    return cast(F, register(function)) if COMPILED else function
 
 
 def fixed_types(function: F) -> F:

@@ -1,6 +1,7 @@
 """The package as users get it, and the direction of its imports."""
 
 import ast
+import importlib
 import json
 import os
 import re
@@ -13,7 +14,10 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from ev_gym._runtime import disk
+from ev_gym._runtime.kernels import Kernel
+from ev_gym._runtime.stamps import stamp_of
+from ev_gym.interface import kernels as rules
+from ev_gym.world.chance import fork
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -116,11 +120,15 @@ def test_kernels_run_as_plain_python_and_give_the_same_episode():
 
 
 def test_changing_a_rule_retires_the_cached_kernels_that_inline_it(monkeypatch):
-    source, stamp = disk._source, disk._stamp.__wrapped__
-    modules = ("baselines.search.solver", "ev_gym.observation.compiled", "ev_gym.world.chance")
-    before = [stamp(module) for module in modules]
-    monkeypatch.setattr(disk, "_source", lambda name: source(name) + "#" * (name == "ev_gym.world.charging"))
-    assert [stamp(module) != old for module, old in zip(modules, before, strict=True)] == [True, True, False]
+    importlib.import_module("baselines")
+    modules = [module for name, module in sys.modules.items() if within(name, *PACKAGES)]
+    kernels = [value for module in modules for value in vars(module).values() if isinstance(value, Kernel)]
+    before = {kernel: stamp_of(kernel, ()) for kernel in kernels}
+    monkeypatch.setattr(rules.charge_minutes.py_func, "__defaults__", (0,))
+    retired = {kernel for kernel, stamp in before.items() if stamp_of(kernel, ()) != stamp}
+    assert {kernel.__module__.partition(".")[0] for kernel in retired} >= {"ev_gym", "baselines"}
+    assert rules.stop_minutes in retired
+    assert fork not in retired
 
 
 def test_the_wheel_runs_outside_the_checkout_beside_folders_that_shadow_ours(tmp_path):

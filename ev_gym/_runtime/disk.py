@@ -9,7 +9,6 @@ import functools
 import os
 import shutil
 import sys
-import tempfile
 import time
 import zlib
 from pathlib import Path
@@ -32,8 +31,9 @@ def cache_home() -> Path | None:
         with contextlib.suppress(OSError):
             home = Path(str(candidate), "kernels").absolute()
             if sys.platform != "win32" or len(str(home)) <= LONGEST_WINDOWS_HOME:
-                home.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=home).close()
+                probe = home / os.urandom(8).hex()  # on Windows, `tempfile` retries a refused write almost for ever
+                probe.mkdir(parents=True)
+                probe.rmdir()
                 return home
     return None
 

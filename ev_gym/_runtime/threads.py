@@ -67,8 +67,8 @@ def in_background(work: Callable[[], None], threads: int) -> Future[None]:
         work: A function without arguments.
         threads: How many threads the caller may use, its own included. At least 2.
     """
+    future = _submit(work, threads)
     with _registry_lock:
-        future = _submit(work, threads)
         _background_work.add(future)
     return future
 
