@@ -26,7 +26,7 @@ TESTED_NUMBA_VERSIONS = ("0.61.0", "0.68.1")
 OPTIONS: dict[str, Any] = {"nopython": True, "nogil": True, "error_model": "numpy"}
 """The options of `numba.jit` that every kernel has."""
 
-_kernel_class = Kernel
+_kernel_class: type[Kernel] = Kernel
 if COMPILED and numba.__version__ in TESTED_NUMBA_VERSIONS and os.environ.get("EV_GYM_PLAIN_NUMBA") != "1":
     with contextlib.suppress(ImportError, AttributeError):
         from ev_gym._runtime.numba_internals import FastKernel
@@ -57,18 +57,19 @@ def record(fields: list[tuple[Any, ...]], align: bool = False) -> np.dtype:
     return np.dtype((np.record, np.dtype(fields, align=align)))
 
 
-def _compile(function: F, allocates: bool, **options: Any) -> F:
+def _compile(function: F, allocates: bool, forceinline: bool = False, **options: Any) -> F:
     """Return `function` as a kernel, or as plain Python with NUMBA_DISABLE_JIT=1.
 
     Args:
         function: The function to compile.
         allocates: Whether it may make arrays. If not, it need not count references to the arrays that it is given.
+        forceinline: Whether LLVM must inline it. Like `allocates`, this takes effect only with Numba's internals.
         **options: More options of `numba.jit`, or `disjoint` for `Kernel`.
     """
     if not COMPILED:
         return cast(F, np.errstate(all="ignore")(function))  # as in compiled code, where integers wrap round
     if USES_NUMBA_INTERNALS:
-        options |= {"_nrt": allocates, "no_cfunc_wrapper": True}
+        options |= {"_nrt": allocates, "forceinline": forceinline, "no_cfunc_wrapper": True}
     if "inline" in options:  # Numba inlines only its own kind of function
         return cast(F, numba.jit(**OPTIONS, **options)(function))
     return cast(F, _kernel_class(function, **OPTIONS, **options))

@@ -49,7 +49,7 @@ def _cgroup_folders(controller: str) -> list[Path]:
         controllers, _, group = line.partition(":")[2].partition(":/")
         if not controllers or controller in controllers.split(","):
             tree = _SYSTEM_ROOT / "sys/fs/cgroup" / (controller if controllers else "")
-            folders += [tree / ancestor for ancestor in (group, *Path(group).parents)]
+            folders += [tree / ancestor for ancestor in (Path(group), *Path(group).parents)]
     return folders
 
 

@@ -20,7 +20,6 @@ from ev_gym._runtime.threads import fork_safe_lock
 
 Signature = tuple[Any, ...]
 """The Numba types of a call's arguments."""
-
 _COMPILING = fork_safe_lock()  # so that no forked child inherits Numba's own lock from a kernel's compilation
 _HELD_SIGNALS = [getattr(_signal, name) for name in ("SIGINT", "SIGTERM", "SIGALRM") if hasattr(_signal, name)]
 
@@ -29,7 +28,8 @@ def call_uninterrupted(function: Callable[..., Any], /, *arguments: Any, **keywo
     """Call compiled code, and put off Python's handlers of Ctrl-C, SIGTERM and SIGALRM until it has returned.
 
     To return an array or a named tuple, Numba calls Python code, and does not check whether that failed. The handler of
-    a signal that came during the kernel would run right there, and its exception would crash the process.
+    a signal that came during the kernel would run right there, and its exception would crash the process. If the
+    call first compiles the kernel for new types, the handlers wait for that too.
     """
     handlers, caught = {}, []
     try:
@@ -72,7 +72,7 @@ class Kernel:
         self.py_func, self.disjoint, self.options = function, disjoint, options
         self._loaded: dict[Signature, Any] = {}
 
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+    def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
         """Run the kernel, after loading or compiling it if these types of arguments are new."""
         bound = inspect.signature(self.py_func).bind(*arguments, **keywords)
         bound.apply_defaults()
@@ -137,7 +137,7 @@ class Kernel:
         before = config.CACHE_DIR
         try:
             config.CACHE_DIR = str(folder)  # Numba reads this while it decorates
-            dispatcher = numba.jit(self.py_func, cache=True, **self.options)
+            dispatcher: Any = numba.jit(self.py_func, cache=True, **self.options)
         finally:
             config.CACHE_DIR = before
         if not Path(dispatcher.stats.cache_path).is_relative_to(folder):

@@ -7,7 +7,7 @@ optimised once, as a whole. That halves the time to compile. Calls from Python a
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numba
 from llvmlite import ir
@@ -26,7 +26,7 @@ class FastKernel(Kernel):
     _compile_duration = "up to a minute"
     _returns_objects = False
 
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+    def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
         """Run the kernel. Numba's dispatcher, which is written in C, picks the code for the arguments' types."""
         if self._returns_objects:
             return call_uninterrupted(self._dispatcher, *arguments, **keywords)
@@ -56,14 +56,14 @@ class FastKernel(Kernel):
         return function
 
     def numba_type(self) -> Any:
-        """Return a Numba function type that translates this kernel, unoptimised, into each kernel that calls it."""
+        """Return a Numba function type that links this kernel, not yet optimised, into each kernel that calls it."""
         return _callee_type(self)
 
 
 def _is_only_numbers(numba_type: Any) -> bool:
     """Return whether a type is a number, None or a plain tuple of those, which Numba returns without running Python."""
     if isinstance(numba_type, types.BaseAnonymousTuple):
-        return all(map(_is_only_numbers, numba_type.types))
+        return all(map(_is_only_numbers, cast(Any, numba_type).types))
     return isinstance(numba_type, types.Number | types.Boolean | types.NoneType)
 
 

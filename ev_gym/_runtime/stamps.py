@@ -10,7 +10,7 @@ import linecache
 import sys
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -42,7 +42,7 @@ def _describe(value: Any, seen: set[FunctionType]) -> str:
     elif isinstance(value, np.ndarray):
         parts = [value.dtype, value.shape, value.tobytes().hex()]
     elif isinstance(value, numba.types.BaseTuple):
-        parts = [getattr(value, "instance_class", None), *value.types]
+        parts = [getattr(value, "instance_class", None), *cast(Any, value).types]
     elif isinstance(value, FunctionType) and not is_library and value not in seen:
         seen.add(value)
         closure = dict(zip(value.__code__.co_freevars, [c.cell_contents for c in value.__closure__ or ()], strict=True))
@@ -57,7 +57,7 @@ def _describe(value: Any, seen: set[FunctionType]) -> str:
 def _values_used_by(code: CodeType, variables: dict[str, Any]) -> list[Any]:
     """Return a function's bytecode and constants, and the `variables` and modules' attributes that it names."""
     names = code.co_names + code.co_freevars
-    values = [code.co_code.hex(), " ".join(names), *(variables[name] for name in names if name in variables)]
+    values: list[Any] = [code.co_code.hex(), " ".join(names), *(variables[name] for name in names if name in variables)]
     for index, value in enumerate(values):  # the list grows as it is read, for `package.module.CONSTANT`
         is_new_module = isinstance(value, ModuleType) and not any(value is earlier for earlier in values[:index])
         if is_new_module and value.__name__.partition(".")[0] not in _LIBRARIES:

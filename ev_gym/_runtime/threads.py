@@ -55,8 +55,9 @@ def _submit(work: Callable[[], None], threads: int) -> Future[None]:
     except RuntimeError as error:
         if "cannot schedule new futures" not in str(error):
             raise
+    work()
     finished: Future[None] = Future()
-    finished.set_result(work())
+    finished.set_result(None)
     return finished
 
 
