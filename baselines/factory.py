@@ -8,7 +8,7 @@ from typing import Any
 from baselines.fleet.each import PolicyPerVehicle
 from baselines.models import ModelPolicy, is_model, likely_observation, warn_if_unnormalised
 from baselines.policy import Policy, PolicyPerEnv, PolicyPerMap
-from baselines.registry import planners
+from baselines.registry import named_policies
 from ev_gym import ScenarioError
 from ev_gym.interface.driver import ObservationName, has_many_maps, is_fleet, parts_of
 from ev_gym.interface.inputs import one_of
@@ -36,7 +36,7 @@ class PolicyFactory:
     @property
     def least_observation(self) -> ObservationName:
         """The observation that evaluation computes: `observation`, or just the keys that a built-in planner reads."""
-        for planner in planners().values():
+        for planner in named_policies().values():
             if self.make is planner and self.observation == planner.observation:
                 return planner._least_observation or self.observation
         return self.observation
@@ -60,9 +60,9 @@ class PolicyFactory:
         if isinstance(policy, PolicyFactory):
             return policy
         if isinstance(policy, str):
-            policy = planners()[one_of("policy", policy, planners())]
+            policy = named_policies()[one_of("policy", policy, named_policies())]
         if isinstance(policy, type) and issubclass(policy, Policy):
-            if not observation or policy in planners().values():
+            if not observation or policy in named_policies().values():
                 observation = policy.observation
             return cls(policy, observation, batched=True)
         if isinstance(policy, Policy | PolicyPerEnv):
@@ -108,7 +108,7 @@ class PolicyFactory:
         if isinstance(self.make, type) and issubclass(self.make, Policy) and self.make.per_map and has_many_maps(env):
             return PolicyPerMap(self.make, env, seed)
         policy = self.make(env, seed)
-        serves_all_evs = getattr(policy, "drives_fleet", False) or type(policy) in planners().values()
+        serves_all_evs = getattr(policy, "drives_fleet", False) or type(policy) in named_policies().values()
         can_be_split = self.batched or not hasattr(env, "num_envs")  # a function takes a vector observation whole
         if is_fleet(env) and can_be_split and not serves_all_evs:
             return PolicyPerVehicle(env, self.make, seed, policy)

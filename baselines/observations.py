@@ -18,7 +18,7 @@ _ENERGY = LINK_FEATURES.index("energy")  # the last, and negative on a descent
 _AMOUNTS = ("choices", "matrix", "newest", "nodes", "prices", "on_site", "announced", "announced_choices")
 
 
-def not_as_given(key: str) -> ScenarioError:
+def normalised_error(key: str) -> ScenarioError:
     """Return the error for an observation whose `key` has been normalised or holds NaN."""
     return ScenarioError(
         f"The observation's {key} has values that the environment never gives: it is normalised, or holds NaN. This "
@@ -52,16 +52,16 @@ def check_units(obs: Batch) -> None:
     """Raise ScenarioError if the batch holds values that the environment never gives, as after normalisation."""
     for key in _AMOUNTS:
         if key in obs and obs[key].size and not obs[key].min() >= 0:  # infinity may close a road
-            raise not_as_given(key)
+            raise normalised_error(key)
     if "links" in obs and not (obs["links"][..., :_ENERGY].min() >= 0 and obs["links"].min() >= -LARGEST):
-        raise not_as_given("links")
+        raise normalised_error("links")
     if "action_mask" in obs and not ((obs["action_mask"] == 0) | (obs["action_mask"] == 1)).all():
-        raise not_as_given("action_mask")
+        raise normalised_error("action_mask")
     if "vehicle" in obs:
         on_unit_circle = np.abs(np.square(obs["vehicle"][:, _CLOCK]).sum(axis=1) - 1) < 0.01
         rest = np.delete(obs["vehicle"], _CLOCK, axis=1)
         if not (on_unit_circle.all() and np.isfinite(rest).all() and (rest >= 0).all()):
-            raise not_as_given("vehicle")
+            raise normalised_error("vehicle")
 
 
 def _unflattened(rows: Array, space: spaces.Dict) -> dict[str, Array]:
@@ -74,7 +74,7 @@ def _unflattened(rows: Array, space: spaces.Dict) -> dict[str, Array]:
     for (key, part), columns in zip(space.items(), np.split(rows, bounds[:-1], axis=1), strict=True):
         if isinstance(part, spaces.Discrete):
             if not (((columns == 0) | (columns == 1)).all() and (columns.sum(axis=1) == 1).all()):
-                raise not_as_given(key)
+                raise normalised_error(key)
             obs[key] = columns.argmax(axis=1)
         else:
             with np.errstate(invalid="ignore"):

@@ -25,6 +25,6 @@ FLEET_POLICIES: dict[str, type[Policy]] = {"hindsight": Hindsight, "intentions":
 """The policies that are made for a fleet, by name."""
 
 
-def planners() -> dict[str, type[Policy]]:
+def named_policies() -> dict[str, type[Policy]]:
     """Return every built-in policy class by its name, those for fleets included."""
     return POLICIES | FLEET_POLICIES

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines import PolicyFactory
-from baselines.registry import planners
+from baselines.registry import named_policies
 from ev_gym import ScenarioError
 from ev_gym.interface.driver import ObservationName
 from ev_gym.interface.inputs import suggest
@@ -56,7 +56,7 @@ def policy_factory(spec: str, observation: ObservationName | None = None) -> Pol
         ScenarioError: If `spec` names nothing, or what it names cannot be loaded.
         ImportError: If `spec` is an agent or a `.zip`, and the `train` extra is not installed.
     """
-    if spec in planners():
+    if spec in named_policies():
         return PolicyFactory.of(spec)
     path = agent_path(spec)
     if path.exists():
@@ -69,7 +69,7 @@ def policy_factory(spec: str, observation: ObservationName | None = None) -> Pol
     module, colon, name = spec.rpartition(":")
     if colon and module and all(part.isidentifier() for part in name.split(".")):
         return _callable_factory(spec, module, name, observation)
-    hint = suggest(spec, [*planners(), *SHIPPED])
+    hint = suggest(spec, [*named_policies(), *SHIPPED])
     raise ScenarioError(f"The policy {spec!r} is not a planner, a file or module:callable. {hint}")
 
 

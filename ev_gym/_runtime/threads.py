@@ -111,14 +111,14 @@ def in_shares(work: Callable[[int, int, int], R], count: int, threads: int) -> l
     return [results[chunk] for chunk in range(chunks)]
 
 
-def each(work: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
+def parallel_map(work: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
     """Return `[work(item) for item in items]`, computed on up to `threads` threads."""
     chunks = in_shares(lambda _, first, stop: [work(item) for item in items[first:stop]], len(items), threads)
     return [result for chunk in chunks for result in chunk]
 
 
 @contextmanager
-def picked(arrays: Sequence[NDArray[Any]], rows: NDArray[Any]) -> Iterator[tuple[NDArray[Any], ...]]:
+def copied_rows(arrays: Sequence[NDArray[Any]], rows: NDArray[Any]) -> Iterator[tuple[NDArray[Any], ...]]:
     """Yield contiguous copies of some rows of each array, for a kernel, and then write the copies back.
 
     An empty array is yielded as it is. Nothing is written back after an exception.

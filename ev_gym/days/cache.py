@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ev_gym._runtime.threads import each, picked
+from ev_gym._runtime.threads import copied_rows, parallel_map
 from ev_gym.days.misses import NEEDS_MATRIX, NEEDS_NEWEST, Miss, count_misses, list_misses
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import REPORTS, DaySource, source_of
@@ -89,7 +89,7 @@ class DayCache:
         misses = list_misses(self.completed, needed, trips)
         while len(rows_left):
             waiting = [miss.trip for miss in misses]
-            with picked(arrays, np.delete(rows_left, waiting)) as group:
+            with copied_rows(arrays, np.delete(rows_left, waiting)) as group:
                 yield group
             rows_left = rows_left[waiting]
             misses = self.fill(needed, trips.take(rows_left), threads)
@@ -132,7 +132,7 @@ class DayCache:
             index.day[held.pop(day)] = -1
         free_entries = np.flatnonzero(index.day < 0).tolist()
         new = list(zip(missing, free_entries, strict=False))
-        each(lambda pair: self._fill_entry(*pair), new, threads)
+        parallel_map(lambda pair: self._fill_entry(*pair), new, threads)
         for day, entry in new:
             held[day] = index.hint[day % len(index.hint)] = entry
             index.day[entry] = day
@@ -179,7 +179,7 @@ class DayCache:
         misses = [*misses, *self._next_moments(misses, idle_threads)]
         for miss in misses:
             self._sense(miss.day, miss.now)
-        each(lambda miss: self._complete_moment(miss, keep_windows), misses, threads)
+        parallel_map(lambda miss: self._complete_moment(miss, keep_windows), misses, threads)
 
     def _complete_moment(self, miss: Miss, keep_window: bool) -> None:
         """Complete one moment, and store its newest slot, and also its whole window if asked."""

@@ -8,7 +8,7 @@ from ev_gym.errors import ScenarioError, one_of, whole
 from ev_gym.jit import Array
 from ev_gym.scenarios.arrays import build_world, free_minutes
 from ev_gym.scenarios.load import ScenarioLike, load_one
-from ev_gym.scenarios.scenario import Scenario, frozen
+from ev_gym.scenarios.scenario import Scenario, freeze_arrays
 from ev_gym.sensing.on_site import SIGHT, fill_sights
 from ev_gym.world.chance import fork
 from ev_gym.world.queues import COUNT
@@ -57,7 +57,7 @@ def days_at_once(scenario: Scenario) -> int:
 def source_of(scenario: Scenario) -> "DaySource":
     """Return the scenario's `DaySource`, which is built once and kept while the scenario lives."""
     if scenario not in _sources:
-        _sources[scenario] = DaySource(frozen(scenario))
+        _sources[scenario] = DaySource(freeze_arrays(scenario))
     return _sources[scenario]
 
 

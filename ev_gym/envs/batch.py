@@ -119,7 +119,7 @@ class TripBatch(OldBatchNames):
         self.settings = self.maps.settings
         self.action_count = self.maps.action_count
         self.is_priced = self.maps.is_priced
-        self.info_keys = INFO_KEYS + MONEY_KEYS if self.is_priced else INFO_KEYS
+        self.info_keys: tuple[str, ...] = INFO_KEYS + MONEY_KEYS if self.is_priced else INFO_KEYS
         self.observer = self.maps.observer_of(self.observation)
         self.observation_space = self.observer.space
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ev_gym._runtime.threads import picked
+from ev_gym._runtime.threads import copied_rows
 from ev_gym.days.cache import Arrays
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import source_of
@@ -18,7 +18,7 @@ from ev_gym.episode.trip import UNDER_WAY
 from ev_gym.errors import whole
 from ev_gym.jit import Array
 from ev_gym.observation.observer import ObservationName, PaddedObserver
-from ev_gym.scenarios.maps import Maps, on_map
+from ev_gym.scenarios.maps import Maps, naming_map_in_errors
 from ev_gym.world.actions import SKIP, common_layout
 
 FEW_MAPS = 32
@@ -53,7 +53,7 @@ class ManyMaps:
         trips["reward"] = 0.0
         acting = np.flatnonzero((actions != SKIP) & (trips["ending"] == UNDER_WAY))
         for one_map, rows in self.split(trips[acting]):
-            with picked((trips, actions), acting[rows]) as (own_trips, own_actions):
+            with copied_rows((trips, actions), acting[rows]) as (own_trips, own_actions):
                 one_map.step(own_trips, own_actions)
 
     def write_observation(self, observer: Any, trips: Array, arrays: Arrays) -> None:
@@ -79,8 +79,8 @@ class ManyMaps:
             for number, rows in _rows_by_map(numbers).items():
                 one_map = self.at(number, len(rows))
                 with (
-                    on_map(number, one_map.scenario),
-                    picked((trips, previous, streams, wanted), starting[rows]) as own,
+                    naming_map_in_errors(number, one_map.scenario),
+                    copied_rows((trips, previous, streams, wanted), starting[rows]) as own,
                 ):
                     one_map.start(one_map.parse_options(options), *own)
                 trips["map"][starting[rows]] = number

@@ -7,7 +7,7 @@ import numpy as np
 from ev_gym.episode.trip import rewind
 from ev_gym.jit import Array, fixed_types, inlined, kernel, no_alloc_kernel, signed
 from ev_gym.routing.reach import ReachCache, reach_to
-from ev_gym.world.chance import Stream, below, fork, uniform
+from ev_gym.world.chance import Stream, fork, uniform, uniform_int
 from ev_gym.world.layout import World
 from ev_gym.world.rules import battery_after
 from ev_gym.world.traffic import DAY_MIN
@@ -56,7 +56,7 @@ def start_trips(
         if not wanted[at]:
             continue
         previous[at] = trip
-        stream, day = below(streams[at], ranges.days)
+        stream, day = uniform_int(streams[at], ranges.days)
         stream, departure_share = uniform(stream)
         stream, battery_share, found = _try_random_ends(world, reaches, ranges, stream, trip)
         if not found and not _try_all_ends(world, reaches, ranges, battery_share, trip):
@@ -84,10 +84,10 @@ def _try_random_ends(
     destination = ranges.destination
     battery_share = 0.0
     for attempt in range(_TRIES):
-        stream, random_node = below(stream, len(world.nodes))
+        stream, random_node = uniform_int(stream, len(world.nodes))
         origin = random_node if ranges.origin == ANY else ranges.origin
         if ranges.destination == ANY and (attempt % 4 == 0 or ranges.origin != ANY):  # a new one costs a search
-            stream, destination = below(stream, len(world.nodes))
+            stream, destination = uniform_int(stream, len(world.nodes))
         reach = reach_to(world, reaches, destination, trip.cache_place)
         stream, battery_share = uniform(stream)
         if attempt < _TRIES // 3:
@@ -156,5 +156,5 @@ def draw_maps(streams: Array, count: int) -> Array:
     """
     numbers = np.empty(len(streams), np.int64)
     for at, stream in enumerate(streams):
-        numbers[at] = below(fork(stream, 0), count)[1]
+        numbers[at] = uniform_int(fork(stream, 0), count)[1]
     return numbers

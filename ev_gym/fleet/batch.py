@@ -74,6 +74,7 @@ class FleetBatch(TripBatch):
     """
 
     maps: OneMap
+    observer: Observer
     vehicles: int
     _keywords_taken = (*KEYWORDS, *FLEET_KEYWORDS)
 

@@ -11,7 +11,7 @@ from ev_gym.fleet.events import admit_others
 from ev_gym.fleet.state import Fleet, Others, slot_of
 from ev_gym.jit import Array, fixed_types, inlined, no_alloc_kernel, signed
 from ev_gym.sensing.on_site import SIGHT, suggested_wait
-from ev_gym.sensing.reports import WINDOW, flag_after, sampled, station_report
+from ev_gym.sensing.reports import WINDOW, is_flagged_after, sample_report, station_report
 from ev_gym.world.chance import Stream, fork
 from ev_gym.world.layout import World
 from ev_gym.world.plugs import OTHER, backlog_min, cars_at
@@ -84,15 +84,15 @@ def _sense_station(world: World, times: Array, fleet: Fleet, crowd: Crowd, stati
     if not crowd.counts_cars:
         cars = cars_at(fleet.visits, last_visit, np.nextafter(from_min + SLOT_MIN, 0.0), signed(OTHER))
         wait_min = max(times[world.roads + station, min(slot, times.shape[1] - 1)], backlog_min(cars, max(working, 1)))
-        return sampled(stream, slot, wait_min, crowd.participation, crowd.noise)
+        return sample_report(stream, slot, wait_min, crowd.participation, crowd.noise)
     joined, joined_before, waiting = _count_cars(fleet.visits, last_visit, from_min)
     served = joined if working else 0
     refused = crowd.turned_away[station, day_slot] + joined - served
-    flagged = flag_after(stream, slot, crowd.flagged[station], served, refused, crowd.participation)
+    flagged = is_flagged_after(stream, slot, crowd.flagged[station], served, refused, crowd.participation)
     crowd.flagged[station] = flagged and slot == day_slot
     if crowd.flagged[station]:
         return OUT_OF_ORDER_MIN
-    return sampled(stream, slot, station_report(joined, joined_before, waiting), crowd.participation, 0.0)
+    return sample_report(stream, slot, station_report(joined, joined_before, waiting), crowd.participation, 0.0)
 
 
 @inlined

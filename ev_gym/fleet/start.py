@@ -10,7 +10,7 @@ from ev_gym.episode.options import given_options
 from ev_gym.episode.trip import TRIP
 from ev_gym.errors import NoRouteError, ScenarioError
 from ev_gym.jit import Array, kernel
-from ev_gym.world.chance import Stream, below, fork
+from ev_gym.world.chance import Stream, fork, uniform_int
 from ev_gym.world.layout import World
 
 
@@ -20,7 +20,7 @@ def _draw_day(stream: Stream, days: int, streams: Array) -> tuple[Stream, int]:
 
     Each EV has its own stream so that a smaller fleet is the first EVs of a larger one.
     """
-    stream, day = below(stream, days)
+    stream, day = uniform_int(stream, days)
     for vehicle in range(len(streams)):
         streams[vehicle] = fork(stream, vehicle)
     return stream, day

@@ -12,7 +12,7 @@ from ev_gym.fleet.state import Fleet
 from ev_gym.jit import Array, fixed_types, no_alloc_kernel
 from ev_gym.observation.announced import new_announced
 from ev_gym.routing.estimate_cache import new_estimate_cache
-from ev_gym.sensing.completion import WAITS_APART
+from ev_gym.sensing.completion import SEPARABLE_METHODS
 from ev_gym.sensing.on_site import SIGHT
 from ev_gym.sensing.reports import WINDOW
 
@@ -49,7 +49,7 @@ class View:
         self._shared = caches.days
         self._shown = shown
         completer = caches.days.settings.completer
-        self._completes_waits_apart = isinstance(completer, str) and completer in WAITS_APART
+        self._completes_waits_apart = isinstance(completer, str) and completer in SEPARABLE_METHODS
         first_row = world.roads if self._completes_waits_apart else 0
         self._rows_to_complete = days.newest_h[0, 0, first_row:], days.windows[0, first_row * WINDOW :]
 

@@ -16,37 +16,3 @@ from ev_gym.scenarios.placing import default_count
 from ev_gym.scenarios.template import companions, low_battery_percent, render, write_new
 from ev_gym.sensing.completion import METHODS, complete_window
 from ev_gym.text import plain
-
-__all__ = [
-    "BUILTIN",
-    "DEFAULT_PRESET",
-    "FILE_NAME",
-    "MAX_VEHICLES",
-    "METHODS",
-    "NETWORK_MEANINGS",
-    "PRESETS",
-    "STATION_MEANINGS",
-    "Reading",
-    "companions",
-    "complete_window",
-    "counted",
-    "default_count",
-    "free_minutes",
-    "install_hint",
-    "low_battery_percent",
-    "map_numbers",
-    "meaning_named",
-    "number",
-    "on_globe",
-    "one_of",
-    "plain",
-    "portable_name",
-    "read_scenario",
-    "read_table",
-    "read_text",
-    "render",
-    "share_needing_a_stop",
-    "suggest",
-    "whole",
-    "write_new",
-]

@@ -10,35 +10,3 @@ from ev_gym.render.key import fleet_key, key
 from ev_gym.render.palette import BAD, FAINT, GOOD, HEAT, HEIGHTS, INK, MONEY, MUTED, OTHERS, PARTS, ROAD, ROUTE
 from ev_gym.render.positions import is_schematic, positions, view
 from ev_gym.render.text import clock, describe, paid, price_text
-
-__all__ = [
-    "BAD",
-    "FAINT",
-    "GOOD",
-    "HEAT",
-    "HEIGHTS",
-    "INK",
-    "MONEY",
-    "MUTED",
-    "OTHERS",
-    "PARTS",
-    "ROAD",
-    "ROUTE",
-    "Features",
-    "FleetJourney",
-    "FleetPanel",
-    "Journey",
-    "Leg",
-    "Panel",
-    "clock",
-    "describe",
-    "fleet_key",
-    "height_bands",
-    "is_schematic",
-    "key",
-    "paid",
-    "positions",
-    "price_text",
-    "printable",
-    "view",
-]

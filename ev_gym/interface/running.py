@@ -12,4 +12,4 @@ from ev_gym.envs.vector import Step
 from ev_gym.fleet.batch import FLEET_KEYWORDS, FleetBatch, checked_vehicles, new_batch
 from ev_gym.legacy.names import loading_a_saved_model, takes_lanes
 from ev_gym.scenarios.load import ScenarioLike, load_maps, load_one
-from ev_gym.scenarios.maps import TripsLike, usual_rows, with_trips
+from ev_gym.scenarios.maps import TripsLike, typical_row_count, with_trips

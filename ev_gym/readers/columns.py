@@ -106,17 +106,17 @@ class Columns:
         """Return the unit that the name of a column found for `meaning` states, or None if it states none."""
         return None if column is None else self._fits[meaning][column].unit
 
-    def free(self) -> list[int]:
+    def unassigned(self) -> list[int]:
         """Return the unread columns that have no meaning assigned and are not in `ignore_columns`."""
         return [at for at in self.unread() if at not in self._meaning_of and not self.table.is_set_aside(at)]
 
     def matching(self, pattern: str) -> list[tuple[re.Match[str], int]]:
-        """Return (match, column) for each `free` column whose normalised name matches a regular expression.
+        """Return (match, column) for each `unassigned` column whose normalised name matches a regular expression.
 
         This finds families of columns, such as `connector1_kw` and `connector2_kw`. It does not mark them as read, so
         call `take` on each column that is used.
         """
-        matches = [(re.fullmatch(pattern, self.table.keys[at]), at) for at in self.free()]
+        matches = [(re.fullmatch(pattern, self.table.keys[at]), at) for at in self.unassigned()]
         return [(match, at) for match, at in matches if match]
 
     def take(self, column: int, meaning: Meaning | None = None) -> int:
@@ -130,7 +130,7 @@ class Columns:
         """Mark the columns that have any of these names as read."""
         self._read.update(at for at, name in enumerate(self.table.keys) if name in map(key, headers))
 
-    def need(self, *meanings: Meaning, otherwise: str = "") -> list[int]:
+    def require(self, *meanings: Meaning, otherwise: str = "") -> list[int]:
         """Return a column for each of the required meanings, and mark them as read.
 
         Args:
@@ -147,15 +147,15 @@ class Columns:
         if missing := [meaning for meaning in meanings if found.get(meaning) is None]:
             wanted = " and ".join(repr(meaning.name) for meaning in missing) + otherwise
             guesses = {meaning.name: self._likeliest_header(meaning) for meaning in missing}
-            raise self._missing_column_error(wanted, self.line(guesses))
+            raise self._missing_column_error(wanted, self.columns_setting(guesses))
         return [column for column in found.values() if column is not None]
 
-    def need_one_of(self, *meanings: Meaning) -> Meaning:
+    def require_one_of(self, *meanings: Meaning) -> Meaning:
         """Choose among alternative meanings as `first_of` does, but raise `ScenarioError` if the table has none."""
         chosen = self.first_of(*meanings) or next(filter(self._assign_by_unit, meanings), None)
         if chosen:
             return chosen
-        lines = [self.line({meaning.name: self._likeliest_header(meaning)}) for meaning in meanings]
+        lines = [self.columns_setting({meaning.name: self._likeliest_header(meaning)}) for meaning in meanings]
         lines.sort(key=lambda line: '"..."' in line)  # those with a guess come first
         raise self._missing_column_error(" or ".join(repr(meaning.name) for meaning in meanings), " or ".join(lines))
 
@@ -165,7 +165,7 @@ class Columns:
         Returns:
             Whether there was exactly one such column.
         """
-        found = [at for at in self.free() if meaning.unit_in(self.table.header[at])]
+        found = [at for at in self.unassigned() if meaning.unit_in(self.table.header[at])]
         if len(found) == 1:
             name = self.table.header[found[0]]
             self._assign(meaning, found[0], meaning.unit_in(name))
@@ -173,7 +173,7 @@ class Columns:
         return len(found) == 1
 
     def _missing_column_error(self, wanted: str, line: str) -> ScenarioError:
-        """Return the error that no column holds `wanted`. It lists the header, and suggests the setting `line`."""
+        """Return the error that no column holds `wanted`. It lists the header, and suggests the setting `columns_setting`."""
         header = self._quote_headers(range(len(self.table.header)))
         return self.table.fault(
             None,
@@ -183,13 +183,13 @@ class Columns:
 
     def _likeliest_header(self, meaning: Meaning) -> str:
         """Guess which free column holds a meaning, for an error's advice. Return its header, or "..." for no guess."""
-        free = {self.table.keys[at]: self.table.header[at] for at in self.free()}
+        free = {self.table.keys[at]: self.table.header[at] for at in self.unassigned()}
         by_word = [name for name in free.values() if any(meaning.fit(word) for word in words_of(name) if len(word) > 1)]
         by_spelling = [free[name] for name in difflib.get_close_matches(key(meaning.name), free, n=1, cutoff=0.7)]
         guesses = [*by_word, *by_spelling, "..."]
         return next((name for name in guesses if meaning.unit_in(name)), guesses[0])
 
-    def line(self, names: dict[str, str]) -> str:
+    def columns_setting(self, names: dict[str, str]) -> str:
         """Return the TOML line `columns = {...}` to suggest: the user's own pairs, plus `names` (meaning to header)."""
         return f"columns = {toml_value({**self.table.reading.columns, **names})}"
 
@@ -197,7 +197,7 @@ class Columns:
         """Return the TOML line `ignore_columns = [...]` to suggest: the user's own list, plus this column's name."""
         return f"ignore_columns = {toml_value([*self.table.reading.ignore_columns, self.table.header[column]])}"
 
-    def refuse_slips(self, *meanings: Meaning) -> None:
+    def refuse_misspelt(self, *meanings: Meaning) -> None:
         """Raise `ScenarioError` if an unread column's name looks like a misspelling of an absent optional column.
 
         Otherwise the misspelt column would be passed over with no more than a note.

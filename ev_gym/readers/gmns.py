@@ -61,7 +61,7 @@ def units_of(links: Columns, given: RoadUnits) -> RoadUnits:
     """
     table = links.table
     config = config_beside(table.path)
-    (length_at,) = links.need(LENGTH)
+    (length_at,) = links.require(LENGTH)
     unit = None if given.length or links.unit_of(LENGTH, length_at) else config.length_unit
     if unit:
         typical = float(np.median(table.numbers(length_at, required=True)))

@@ -45,7 +45,7 @@ def read_long(columns: Columns, names: RowNames, unit: str | None, calendar: Cal
     values.flat[cells] = np.bincount(cell_of, weights=readings[used], minlength=len(cells)) / counts
     if averaged := int(counts[counts > 1].sum()):
         if clock.moments and not any(moment.hour or moment.minute for moment in clock.moments):
-            advice = f"Name its column, as in {columns.line({'time': '...'})}."
+            advice = f"Name its column, as in {columns.columns_setting({'time': '...'})}."
             raise table.fault(None, f"a road has several rows a day, with no time of day. {advice}")
         notes.append(f"Averaged {counted(averaged, 'reading')} that share a road or station and a five-minute slot.")
     return Recorded(clock, values, given=np.isin(np.arange(shape[1]), rows), unit=unit)
@@ -134,7 +134,7 @@ def _read_ids(columns: Columns, names: RowNames) -> list[str]:
     elif columns.has(named.STATION) and columns.has(named.WAIT):
         ids = [""] * len(table.rows)
     else:
-        ids = table.text(columns.need(named.ROAD)[0])
+        ids = table.text(columns.require(named.ROAD)[0])
     if columns.has(named.WAIT) or columns.is_given(named.STATION):
         ids = [road or f"station:{node}" for road, node in zip(ids, columns.text(named.STATION), strict=True)]
     return ids
@@ -142,7 +142,7 @@ def _read_ids(columns: Columns, names: RowNames) -> list[str]:
 
 def _ids_from_ends(columns: Columns, names: RowNames) -> list[str]:
     """Return the name of the first road from each row's `from` node to its `to` node, or "FROM-TO" if there is none."""
-    tails, heads = (columns.table.text(at) for at in columns.need(named.FROM, named.TO))
+    tails, heads = (columns.table.text(at) for at in columns.require(named.FROM, named.TO))
     network = names.network
     roads: dict[tuple[str, str], str] = {}
     for tail, head, road in zip(network.tail.tolist(), network.head.tolist(), network.road.tolist(), strict=True):
@@ -171,8 +171,8 @@ def _read_values(columns: Columns, unit: str | None, is_wait: Array) -> tuple[Ar
     if columns.has(named.WAIT) and is_wait.all():
         return waits, unit or "min"
     kinds = [named.SPEED, named.TRAVEL_TIME] if unit in KPH_PER else [named.TRAVEL_TIME, named.SPEED]
-    meaning = columns.first_of(*kinds, named.MEAN_SPEED, named.VALUE) or columns.need_one_of(*kinds)
-    (at,) = columns.need(meaning)
+    meaning = columns.first_of(*kinds, named.MEAN_SPEED, named.VALUE) or columns.require_one_of(*kinds)
+    (at,) = columns.require(meaning)
     name = quote(table.header[at])
     stated = columns.unit_of(meaning, at)
     if meaning is named.MEAN_SPEED:

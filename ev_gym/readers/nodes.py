@@ -89,7 +89,7 @@ def _open_table(columns: Columns, crs: str | None) -> NodeFile:
     table = columns.table
     has_points = any(any(table.text(at)) for meaning in (_X, _Y) for at in columns.options(meaning))
     if has_points or not columns.has(HEIGHT):
-        id_at, x_at, y_at = columns.need(_ID, _X, _Y, otherwise="" if has_points else ", or else 'elevation'")
+        id_at, x_at, y_at = columns.require(_ID, _X, _Y, otherwise="" if has_points else ", or else 'elevation'")
         nodes = table.text(id_at, required=True)
         xs, ys = (table.numbers(at, -1e9, required=True).tolist() for at in (x_at, y_at))
         locations = [f"{table.place} {line}" for line in table.lines]
@@ -100,7 +100,7 @@ def _open_table(columns: Columns, crs: str | None) -> NodeFile:
             crs = crs or config_beside(table.path).crs
     else:
         points = None
-        nodes = table.text(columns.need(_ID)[0], required=True)
+        nodes = table.text(columns.require(_ID)[0], required=True)
         table.distinct(nodes, "the node", "Keep one row.")
         if not any(any(table.text(at)) for at in columns.options(HEIGHT)):
             raise table.fault(None, "no node has a height or coordinates. Fill them in, or save the file again.")

@@ -127,12 +127,12 @@ def timestamp_cells(columns: Columns) -> list[str]:
     """
     table = columns.table
     if columns.has(DATE) and columns.has(TIME_OF_DAY) and not columns.is_given(STAMP):
-        days, times = (table.text(at, required=True) for at in columns.need(DATE, TIME_OF_DAY))
+        days, times = (table.text(at, required=True) for at in columns.require(DATE, TIME_OF_DAY))
         return [f"{day.removesuffix(' 00:00:00')} {time}" for day, time in zip(days, times, strict=True)]
     meaning = columns.first_of(STAMP, DATE, TIME_OF_DAY)
     if meaning is None and not table.header[0] and ":" in table.rows[-1][0]:
         return table.text(0, required=True)
-    (at,) = columns.need(meaning or STAMP, otherwise=" or 'minute'")
+    (at,) = columns.require(meaning or STAMP, otherwise=" or 'minute'")
     cells = table.text(at, required=True)
     if "utc" in table.keys[at]:
         marked = {cell: _marked_as_utc(cell) for cell in set(cells)}

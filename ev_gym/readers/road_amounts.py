@@ -49,9 +49,9 @@ def read_lengths_and_times(
         ScenarioError: A column or a value is missing, or a unit is unstated or contradicts the user's.
     """
     table = columns.table
-    (length_at,) = columns.need(LENGTH)
+    (length_at,) = columns.require(LENGTH)
     if not tagged:
-        columns.need_one_of(TIME, SPEED)
+        columns.require_one_of(TIME, SPEED)
     user_chose_speed = columns.is_given(SPEED) and not columns.is_given(TIME)
     time_at = None if user_chose_speed else columns.find(TIME)
     speed_at = columns.find(SPEED)

@@ -59,7 +59,9 @@ _SOURCES = (
 )
 
 
-def read_roads(path: Path, reading: Reading, units: RoadUnits, crs: str | None = None, place: bool = False) -> Network:
+def read_roads(
+    path: Path, reading: Reading, units: RoadUnits, crs: str | None = None, use_geometry: bool = False
+) -> Network:
     """Read a network from a table with a row for each road.
 
     Args:
@@ -67,7 +69,7 @@ def read_roads(path: Path, reading: Reading, units: RoadUnits, crs: str | None =
         reading: The user's options, and the list that notes are appended to.
         units: The units that the user stated.
         crs: The coordinate reference system of the roads' geometry, if the user stated one.
-        place: Whether to take the nodes' coordinates from the roads' geometry. That is done only in a format with a
+        use_geometry: Whether to place the nodes by the roads' geometry. That is done only in a format with a
             row per direction.
 
     Raises:
@@ -76,7 +78,7 @@ def read_roads(path: Path, reading: Reading, units: RoadUnits, crs: str | None =
     columns = open_columns(path, named.ROAD_MEANINGS, reading)
     tags = RoadTags()
     source = next(source for source in _SOURCES if source.recognises(columns.keys))
-    from_at, to_at, _ = columns.need(named.FROM, named.TO, named.LENGTH)
+    from_at, to_at, _ = columns.require(named.FROM, named.TO, named.LENGTH)
     tagged = _keep_roads_for_cars(columns, tags, units)
     table = columns.table
     ends = list(zip(table.text(from_at, required=True), table.text(to_at, required=True), strict=True))
@@ -87,7 +89,7 @@ def read_roads(path: Path, reading: Reading, units: RoadUnits, crs: str | None =
     gains_both_ways = (energy_kwh < 0) & (ways == BOTH)
     if gains_both_ways.any():
         raise table.fault(int(gains_both_ways.argmax()), GAINS_BOTH_WAYS)
-    columns.refuse_slips(named.ONEWAY, named.ENERGY)
+    columns.refuse_misspelt(named.ONEWAY, named.ENERGY)
     table.distinct(ids, "the id", "Give each road its own, or list the column in ignore_columns.")
 
     index = {node: at for at, node in enumerate(dict.fromkeys(chain.from_iterable(ends)))}
@@ -97,7 +99,7 @@ def read_roads(path: Path, reading: Reading, units: RoadUnits, crs: str | None =
         network = Network.build(
             list(index), tail, head, length_km, time_min, two_way=ways == BOTH, road_ids=ids, energy_kwh=energy_kwh
         )
-        if place and source.row_per_direction:
+        if use_geometry and source.row_per_direction:
             network = _with_line_coordinates(network, columns, pairs, crs or table.crs)
     reading.notes.extend(_loop_and_duplicate_notes(network, ends, ways))
     all_from_time_column = list(tags.sources) == [table.header[columns.find(named.TIME) or 0]]
@@ -158,7 +160,7 @@ def _read_directions(columns: Columns, ends: Ends, row_per_direction: bool) -> A
     meaning = columns.first_of(named.DIRECTED, named.ONEWAY, named.TWO_WAY, named.DIR_FLAG)
     if meaning is None:
         return np.full(len(ends), FORWARD if row_per_direction else BOTH)
-    (column,) = columns.need(meaning)
+    (column,) = columns.require(meaning)
     if meaning is named.DIRECTED:
         ways = np.full(len(ends), FORWARD)
         filled = [row for row, cell in enumerate(table.text(column)) if cell.casefold() not in MISSING]

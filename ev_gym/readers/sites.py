@@ -14,7 +14,7 @@ LEVEL_KW = {"Level 1": 1.9, "Level 2": 7.2, "DC fast": 50.0}
 
 MAX_KW = 1e5
 MAX_PLUGS = 10_000
-NO_PLACE = "with no usable coordinates"
+NO_COORDINATES = "with no usable coordinates"
 NO_PLUG = "with no usable plug"
 
 
@@ -111,7 +111,7 @@ class SiteList:
 
     def doubts(self) -> list[str]:
         """Return the notes that deserve a warning: unusable entries, assumed values, and the `unsure` notes."""
-        unusable = [f"{count:,} {why}" for why, count in self.dropped.items() if why in (NO_PLACE, NO_PLUG)]
+        unusable = [f"{count:,} {why}" for why, count in self.dropped.items() if why in (NO_COORDINATES, NO_PLUG)]
         left_out = [f"left out entries, {' and '.join(unusable)}."] if unusable else []
         return [*left_out, *self._assumptions(), *self.unsure]
 
@@ -129,7 +129,7 @@ class SiteList:
         return [f"Assumed {what} ({counted(count, 'entry', 'entries')})." for what, count in self.assumed.items()]
 
 
-def share_of_bays(counts: Sequence[float], bays: float) -> float:
+def plugs_per_uncounted_kind(counts: Sequence[float], bays: float) -> float:
     """Return how many plugs to assume for each kind of plug whose count is not stated.
 
     The bays that the stated counts leave over are divided equally among those kinds. The result is at least 1.
@@ -143,7 +143,7 @@ def share_of_bays(counts: Sequence[float], bays: float) -> float:
     return spare_bays / uncounted_kinds if spare_bays > uncounted_kinds > 0 else 1
 
 
-def dearest(offers: Iterable[dict[str, Any]]) -> dict[str, Any]:
+def most_expensive(offers: Iterable[dict[str, Any]]) -> dict[str, Any]:
     """Return the most expensive of several `Site.money` dicts, or an empty dict if there are none.
 
     They are compared by the mean price per kWh over a day, and then by the fee. This prices plugs that are merged into

@@ -11,7 +11,7 @@ from ev_gym.readers.files import quote
 from ev_gym.scenarios import parts
 from ev_gym.scenarios.builtin import BUILTIN
 from ev_gym.scenarios.maps import Generated, Maps
-from ev_gym.scenarios.scenario import Scenario, frozen
+from ev_gym.scenarios.scenario import Scenario, freeze_arrays
 from ev_gym.scenarios.settings import parse_settings
 from ev_gym.scenarios.trips import Trips
 from ev_gym.sensing.completion import METHODS
@@ -120,7 +120,9 @@ def load_maps(name_or_path: ScenarioLike) -> Scenario | Maps:
     if isinstance(name_or_path, str) and name_or_path == path.stem:
         if name_or_path in BUILTIN:
             built_in = BUILTIN[name_or_path]()
-            return frozen(built_in) if isinstance(built_in, Scenario) else built_in  # the whole process shares it
+            return (
+                freeze_arrays(built_in) if isinstance(built_in, Scenario) else built_in
+            )  # the whole process shares it
         if not os.path.exists(path):  # noqa: PTH110 (pathlib's raises on a name that is too long)
             hint = suggest(name_or_path, BUILTIN)
             if "," in name_or_path:

@@ -70,7 +70,7 @@ class Generated(Sequence[Scenario]):
 
 
 @contextmanager
-def on_map(number: int, scenario: Scenario) -> Iterator[None]:
+def naming_map_in_errors(number: int, scenario: Scenario) -> Iterator[None]:
     """Put the map's number and name in front of any `ScenarioError` or `NoRouteError` raised in the block."""
     try:
         yield
@@ -183,7 +183,7 @@ class Maps:
             IndexError: If the split has no such map.
         """
         scenario = self.of(split)[number]
-        with on_map(number, scenario):
+        with naming_map_in_errors(number, scenario):
             return with_trips(scenario, self.trips) if self.trips else scenario
 
     def is_sample(self, split: str) -> bool:
@@ -236,7 +236,7 @@ class Maps:
         return f"<Maps {self.name!r}: {', '.join(f'{len(self.of(split)):,} {split}' for split in SPLITS)}>"
 
 
-def usual_rows(scenario: Scenario | Maps) -> int:
+def typical_row_count(scenario: Scenario | Maps) -> int:
     """Return the number of roads and stations of a typical map. The work of a trip grows with it.
 
     Args:

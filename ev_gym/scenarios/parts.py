@@ -79,7 +79,7 @@ def load_network(section: Section, notes: list[str]) -> Network:
         network = read_tntp(path, units.length, units.time, reading, flows)
     elif suffix in TABLE_SUFFIXES:
         section.refuse(["flows"], "is only for TNTP networks. Remove it")
-        network = read_roads(path, reading, units, roads_crs, place=lacks_coordinates)
+        network = read_roads(path, reading, units, roads_crs, use_geometry=lacks_coordinates)
     elif suffix in GRAPHML_SUFFIXES:
         section.refuse(("length_unit", "time_unit", "speed_unit", "sheet", "flows"), "is not for GraphML. Remove it")
         network, heights = read_graphml(path, reading, roads_crs)

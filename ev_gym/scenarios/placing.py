@@ -10,7 +10,7 @@ from ev_gym.errors import ScenarioError, whole
 from ev_gym.jit import Array
 from ev_gym.readers.files import counted
 from ev_gym.readers.geography import on_globe
-from ev_gym.readers.sites import Site, dearest, pool_plugs
+from ev_gym.readers.sites import Site, most_expensive, pool_plugs
 from ev_gym.world.network import Network
 from ev_gym.world.vehicle import Station
 
@@ -146,5 +146,5 @@ def _merged_station(node: str, sites: list[Site], prices: Mapping[str, Any]) -> 
     power_kw, plugs = pool_plugs((site.power_kw, site.plugs) for site in sites)
     priced = _priced_sites(sites)
     fastest_kw = max((site.power_kw for site in priced), default=0)
-    stated = dearest(site.money for site in priced if site.power_kw == fastest_kw)
+    stated = most_expensive(site.money for site in priced if site.power_kw == fastest_kw)
     return Station(node, power_kw, plugs, **{**prices, **stated})

@@ -171,7 +171,7 @@ class Scenario:
     @cached_property
     def _world(self) -> World:
         """The scenario as the arrays that kernels read."""
-        return build_world(frozen(self))
+        return build_world(freeze_arrays(self))
 
     @cached_property
     def row_names(self) -> tuple[str, ...]:
@@ -202,7 +202,7 @@ class Scenario:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all that affects an episode: every field but `name` and `notes`. It is stable across releases."""
-        return fingerprint(frozen(self), leave_out=("name", "notes"))
+        return fingerprint(freeze_arrays(self), leave_out=("name", "notes"))
 
     @cached_property
     def days_fingerprint(self) -> str:
@@ -210,7 +210,7 @@ class Scenario:
 
         Scenarios with the same key use the same caches.
         """
-        return f"{fingerprint(frozen(self), leave_out=('name', 'notes', 'trips'))} {self.trips.arrive_percent}"
+        return f"{fingerprint(freeze_arrays(self), leave_out=('name', 'notes', 'trips'))} {self.trips.arrive_percent}"
 
     def __getstate__(self) -> dict[str, Any]:
         """Return the fields to pickle, without the cached properties."""
@@ -224,13 +224,16 @@ class Scenario:
         return f"<Scenario {self.name!r}: {sizes}>"
 
 
-def frozen(scenario: Scenario) -> Scenario:
+def freeze_arrays(scenario: Scenario) -> Scenario:
     """Make a scenario's network and traffic arrays read-only, in place, and return the scenario.
 
-    Once the scenario is in use, an edit to an array would not reach what is cached of it.
+    Once the scenario is in use, an edit to an array would not reach what is cached of it. The arrays may have been
+    edited until now, so they are checked again first, and a bad value raises ScenarioError.
     """
     for part in (scenario.network, scenario.traffic):
-        for value in vars(part).values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+        writeable = [value for value in vars(part).values() if isinstance(value, np.ndarray) and value.flags.writeable]
+        if writeable and isinstance(part, Network | RecordedTraffic):
+            part.check()
+        for array in writeable:
+            array.flags.writeable = False
     return scenario

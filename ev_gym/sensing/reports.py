@@ -67,7 +67,7 @@ def station_report(joined: int, joined_before: int, waiting: int) -> float:
 
 
 @inlined
-def sampled(of_row: Stream, slot: int, minutes: float, participation: float, noise: float) -> float:
+def sample_report(of_row: Stream, slot: int, minutes: float, participation: float, noise: float) -> float:
     """Return `minutes` with one reporter's noise, with the chance `participation`, and else NaN.
 
     `of_row` is the random stream of the cell's row.
@@ -77,7 +77,9 @@ def sampled(of_row: Stream, slot: int, minutes: float, participation: float, noi
 
 
 @inlined
-def flag_after(of_row: Stream, slot: int, flagged: bool, joined: int, turned_away: int, participation: float) -> bool:
+def is_flagged_after(
+    of_row: Stream, slot: int, flagged: bool, joined: int, turned_away: int, participation: float
+) -> bool:
     """Return whether the crowd shows a station as out of order after a slot, given whether it was `flagged` before.
 
     The flag is set when a driver who was `turned_away` reports, and cleared when one who `joined` does. Of n such
@@ -97,7 +99,7 @@ def _flag_outages(stream: Stream, counts: Array, participation: float, first: in
     is_flagged = flag(False)
     for slot in range(stop):
         count = counts[min(slot, len(counts) - 1)]
-        is_flagged = flag_after(stream, slot, is_flagged, count.joined, count.turned_away, participation)
+        is_flagged = is_flagged_after(stream, slot, is_flagged, count.joined, count.turned_away, participation)
         if is_flagged and slot >= first:
             reports[slot] = OUT_OF_ORDER_MIN
 
@@ -133,13 +135,13 @@ def sense(
         for slot in range(first, stop):
             held, at = min(slot, last), slot - first
             if not simulated:
-                report = sampled(of_row, slot, times[row, held], participation, noise)
+                report = sample_report(of_row, slot, times[row, held], participation, noise)
             elif row < roads:
                 report = road_report(fork(of_row, slot), times[row, held], expected[at], silent[at], noise)
             else:
                 site = counts[row - roads]
                 wait_min = station_report(site[held].joined, site[held - 1].joined if held else 0, site[held].waiting)
-                report = sampled(of_row, slot, wait_min, participation, 0.0)
+                report = sample_report(of_row, slot, wait_min, participation, 0.0)
             reports[row, slot] = report
         if simulated and row >= roads:
             _flag_outages(of_row, counts[row - roads], participation, first, stop, reports[row])

@@ -37,7 +37,7 @@ def uniform(stream: Stream) -> tuple[Stream, float]:
 
 
 @inlined
-def below(stream: Stream, count: int) -> tuple[Stream, int]:
+def uniform_int(stream: Stream, count: int) -> tuple[Stream, int]:
     """Draw a uniform whole number in [0, count), and return it after the advanced stream."""
     stream, share = uniform(stream)
     return stream, int(share * count)

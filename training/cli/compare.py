@@ -11,7 +11,7 @@ import typer
 from baselines import FLEET_POLICIES, POLICIES, Comparison
 from ev_gym import Maps, Scenario, ScenarioError
 from ev_gym.interface.inputs import MAX_VEHICLES
-from ev_gym.interface.running import checked_vehicles, load_maps, usual_rows
+from ev_gym.interface.running import checked_vehicles, load_maps, typical_row_count
 from training.cli import common
 from training.cli.fleet_table import print_fleets
 from training.cli.outputs import check_output, write_outputs
@@ -48,7 +48,7 @@ def default_episodes(scenario: Scenario | Maps) -> int:
 
     That is enough to tell good planners apart where trips are cheap. Their cost grows with the network.
     """
-    return 500 * min(max(600 // usual_rows(scenario), 1), 10)
+    return 500 * min(max(600 // typical_row_count(scenario), 1), 10)
 
 
 def default_fleets(scenario: Scenario | Maps, vehicles: int) -> int:
@@ -56,7 +56,7 @@ def default_fleets(scenario: Scenario | Maps, vehicles: int) -> int:
 
     They are few, since `hindsight` searches long for each EV, and longer on a large network.
     """
-    evs = _EVS * min(_SMALL_ROWS / usual_rows(scenario), 1)
+    evs = _EVS * min(_SMALL_ROWS / typical_row_count(scenario), 1)
     return min(max(int(evs / vehicles), _FEWEST_FLEETS), _MOST_FLEETS)
 
 

@@ -10,7 +10,7 @@ from ev_gym import EVEnv
 from ev_gym.interface.inputs import counted, plain
 from ev_gym.interface.pictures import Journey, clock
 from training.cli.table import new_table, table_console
-from training.reports.plots import best_of
+from training.reports.plots import least_cost_index
 
 _ROWS = 12
 
@@ -35,7 +35,7 @@ def front_json(env: EVEnv, plans: Sequence[Plan]) -> dict[str, Any]:
     """Return a front as JSON values: every plan with its stops, and under `best` the index of the least costly."""
     keys = ("total_min", "money", "cost_min", "nodes", "actions")
     rows = [{key: getattr(plan, key) for key in keys} | {"stops": _stops(env, plan)} for plan in plans]
-    return {"best": best_of(plans), "plans": rows}
+    return {"best": least_cost_index(plans), "plans": rows}
 
 
 def listed_plans(plans: Sequence[Plan]) -> list[int]:
@@ -44,7 +44,7 @@ def listed_plans(plans: Sequence[Plan]) -> list[int]:
         return list(range(len(plans)))
     money = np.array([plan.money for plan in plans])
     steps = np.linspace(money[0], money[-1], _ROWS - 1)
-    return sorted({best_of(plans), *np.abs(money - steps[:, None]).argmin(axis=1).tolist()})
+    return sorted({least_cost_index(plans), *np.abs(money - steps[:, None]).argmin(axis=1).tolist()})
 
 
 def _stop_text(stop: dict[str, Any]) -> str:
@@ -65,7 +65,7 @@ def print_front(env: EVEnv, plans: Sequence[Plan]) -> None:
         stops = _stops(env, plan)
         if any(stop["after_wait"] for stop in stops):
             wait_note = " At a time: after a wait for the price."
-        star = "* " if index == best_of(plans) else ""
+        star = "* " if index == least_cost_index(plans) else ""
         cells = [f"{star}{index + 1}", f"{plan.total_min:.1f}", f"{plan.money:.2f}"]
         if per_hour:
             cells.append(f"{plan.cost_min:.1f}")

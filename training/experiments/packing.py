@@ -12,7 +12,7 @@ from functools import cache, cached_property
 from pathlib import Path
 
 from baselines import PolicyFactory
-from baselines.registry import planners
+from baselines.registry import named_policies
 from ev_gym import ScenarioError
 from training.experiments.tasks import explain
 from training.loading import agent_path, policy_factory
@@ -111,7 +111,7 @@ class PackedPolicy:
             ScenarioError: `spec` names no policy, or the policy cannot be loaded.
         """
         folder = Path.cwd()
-        if spec in planners():
+        if spec in named_policies():
             return cls(spec, folder, {})
         path = agent_path(spec)
         if path.exists():

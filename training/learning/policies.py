@@ -15,7 +15,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.dqn.policies import MultiInputPolicy, QNetwork
 from torch import Tensor, nn
 
-from baselines.observations import not_as_given
+from baselines.observations import normalised_error
 from ev_gym import VEHICLE_FEATURES, ScenarioError
 from ev_gym.interface.driver import LARGEST, PLACES
 from ev_gym.interface.inputs import one_of
@@ -56,7 +56,7 @@ class _Whole(BaseFeaturesExtractor):
         """
         for key, low in self._lows.items():
             if not (obs[key].amin() >= low and obs[key].sum().isfinite()):
-                raise not_as_given(key)
+                raise normalised_error(key)
         node_numbers = {key: obs[key].argmax(dim=-1) for key in self._one_hot}
         scores, values = self.network(obs | node_numbers)
         return torch.cat([scores, values[:, None]], dim=1)

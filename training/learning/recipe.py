@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from baselines.registry import planners
+from baselines.registry import named_policies
 from ev_gym import ScenarioError
 from ev_gym.interface.inputs import BUILTIN, Reading, number, one_of, portable_name, read_text, suggest, whole
 from ev_gym.interface.running import checked_vehicles
@@ -83,7 +83,7 @@ class Recipe:
         one_of("policy", self.policy, ("scorer", "graph", "navigator", "wary-navigator", "fleet-scorer"))
         one_of("reward", self.reward, ("regret", "time"))
         if self.imitate is not None:
-            one_of("planner to imitate", self.imitate, planners())
+            one_of("planner to imitate", self.imitate, named_policies())
         if self.minutes is not None:
             number("minutes", self.minutes, above=True)
         number("learning_rate", self.learning_rate, 0, 1, above=True)

@@ -18,7 +18,7 @@ import ev_gym
 from baselines import evaluate
 from ev_gym import Maps, Scenario
 from ev_gym.interface.inputs import portable_name
-from ev_gym.interface.running import load_maps, new_batch, usual_rows
+from ev_gym.interface.running import load_maps, new_batch, typical_row_count
 from training.agents.agent import AGENT_FILE, network_factory, read_tensors, save_agent
 from training.learning import folder as folders
 from training.learning.imitation import imitate
@@ -44,7 +44,7 @@ def _validation_trips(recipe: Recipe, scenario: Scenario | Maps) -> int:
     """Return how many trips, or fleets, a validation drives: the recipe's number, or a default by the map's size."""
     if recipe.validation_trips:
         return recipe.validation_trips
-    trips = min(max(400_000 // usual_rows(scenario), 50), 2000)
+    trips = min(max(400_000 // typical_row_count(scenario), 50), 2000)
     return max(trips // 2 // recipe.env["vehicles"], 1) if "vehicles" in recipe.env else trips
 
 

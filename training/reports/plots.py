@@ -49,7 +49,7 @@ def png(figure: Figure) -> bytes:
     return small.getvalue()
 
 
-def best_of(plans: Sequence[Plan]) -> int:
+def least_cost_index(plans: Sequence[Plan]) -> int:
     """Return the index of the plan with the least cost."""
     return int(np.argmin([plan.cost_min for plan in plans]))
 
@@ -63,7 +63,7 @@ def front_picture(scenario: Scenario, origin: str, destination: str, plans: Sequ
         destination: The name of its destination.
         plans: The plans on the front, quickest first.
     """
-    best = plans[best_of(plans)]
+    best = plans[least_cost_index(plans)]
     quickest_min = plans[0].total_min
     near_min = max(2 * (best.total_min - quickest_min), 0.15 * quickest_min)
     near = [plan for plan in plans if plan.total_min <= quickest_min + near_min]

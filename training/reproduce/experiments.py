@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed
+from joblib import Parallel, delayed
 
 from baselines import Comparison, Estimate, evaluate
 from baselines.comparison import estimate
 from ev_gym import Scenario, load_scenario, true_minutes
 from ev_gym.interface.driver import SLOT_MIN, WINDOW, Array
 from ev_gym.interface.inputs import METHODS, complete_window, free_minutes
+from ev_gym.interface.running import thread_count
 
 TRIPS = 2000
 PARTICIPATION = 0.5
@@ -151,5 +152,5 @@ def measure(trips: int = TRIPS, seed: int = 0, progress: Progress = lambda trips
         delayed(run)(["backtracking"], split="train"),
         delayed(completion_errors)(scenario, unsensed.trips, seed, progress),
     ]
-    *sensed, training, errors = Parallel(min(cpu_count(), _THREADS), require="sharedmem")(tasks)
+    *sensed, training, errors = Parallel(min(thread_count(None), _THREADS), require="sharedmem")(tasks)
     return Measurements(scenario, seed, errors, unsensed, dict(zip(PARTICIPATIONS, sensed, strict=True)), training)

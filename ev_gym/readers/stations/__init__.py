@@ -19,7 +19,7 @@ from ev_gym.errors import ScenarioError
 from ev_gym.readers.columns import Columns, open_columns
 from ev_gym.readers.files import Reading, blame, counted, quote, read_text, respell
 from ev_gym.readers.meaning import checked_names
-from ev_gym.readers.sites import MAX_KW, MAX_PLUGS, NO_PLACE, NO_PLUG, Site, SiteList, Sites, dearest
+from ev_gym.readers.sites import MAX_KW, MAX_PLUGS, NO_COORDINATES, NO_PLUG, Site, SiteList, Sites, most_expensive
 from ev_gym.readers.stations import afdc, connectors, openstreetmap, plain, registers
 from ev_gym.readers.stations.listing import MOST_KW, Listing
 from ev_gym.readers.stations.meanings import CURVE, FEE, NAME, NODE, PLUGS, POWER, PRICE, STATION_MEANINGS
@@ -135,7 +135,7 @@ def read_sites(
     names = columns.text(NAME)
     for row, reason in enumerate(reasons):
         if reason or math.isnan(listing.positions[row][0]):
-            found.dropped[reason or NO_PLACE] += 1
+            found.dropped[reason or NO_COORDINATES] += 1
         else:
             listing.rows.append(row)
 
@@ -150,7 +150,7 @@ def read_sites(
             continue
         longitude, latitude = listing.positions[offer.rows[0]]
         assumed = {*offer.assumed, *(listing.assumed.get(row, "") for row in offer.rows)}
-        money = dearest(money_by_row.get(row, {}) for row in offer.rows)
+        money = most_expensive(money_by_row.get(row, {}) for row in offer.rows)
         site = Site(latitude, longitude, float(offer.power_kw), int(offer.plugs), names[offer.rows[0]], **money)
         found.add(site, sorted(assumed), len(offer.rows))
 
@@ -188,13 +188,13 @@ def stations_by_node(
     doubts: list[str] = []
     reasons = exclusion_reasons(columns, doubts)
     table = columns.table = columns.table.only([row for row, why in enumerate(reasons) if not why])
-    nodes = respell(table.text(columns.need(NODE)[0], required=True), network.node_index)
+    nodes = respell(table.text(columns.require(NODE)[0], required=True), network.node_index)
     table.distinct(nodes, "the node", "Keep one row, and add up the plugs.")
     plugs_column = columns.find(PLUGS)
     curves = columns.text(CURVE)
-    power_column = columns.need(POWER)[0] if power_kw is None else columns.find(POWER)
+    power_column = columns.require(POWER)[0] if power_kw is None else columns.find(POWER)
     stated = read_prices(columns, range(len(nodes)), doubts, strict=True)
-    columns.refuse_slips(POWER, PLUGS, CURVE, PRICE)
+    columns.refuse_misspelt(POWER, PLUGS, CURVE, PRICE)
     kw_per_unit = KW_PER[columns.unit_of(POWER, power_column) or "kW"]
     powers = table.numbers(power_column, high=MAX_KW / kw_per_unit, required=power_kw is None) * kw_per_unit
     powers = np.nan_to_num(powers, nan=power_kw or 0)

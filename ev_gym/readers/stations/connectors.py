@@ -9,7 +9,7 @@ from ev_gym.readers.cells import Table
 from ev_gym.readers.columns import Columns
 from ev_gym.readers.entries import inner_table
 from ev_gym.readers.meaning import Meaning
-from ev_gym.readers.sites import LEVEL_KW, pool_plugs, share_of_bays
+from ev_gym.readers.sites import LEVEL_KW, plugs_per_uncounted_kind, pool_plugs
 from ev_gym.readers.stations.levels import electric_kw, level_named
 from ev_gym.readers.stations.listing import Listing, Offer, Source, first_stated
 from ev_gym.readers.stations.meanings import LEVEL, PLUGS, POWER
@@ -92,7 +92,7 @@ def _pooled_offer(row: int, connectors: list[_Connector], bays: float) -> Offer:
     working = [item for item in connectors if item.working]
     if not working:
         return Offer([row], 0, 0, dropped=CLOSED)
-    default_quantity = share_of_bays([item.quantity for item in connectors], bays)
+    default_quantity = plugs_per_uncounted_kind([item.quantity for item in connectors], bays)
     power_kw, plugs = pool_plugs((item.power_kw, item.quantity or default_quantity) for item in working)
     assumed = sorted({item.assumed for item in working})
     if any(not item.quantity for item in working):

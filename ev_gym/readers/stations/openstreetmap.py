@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ev_gym.readers.columns import Columns
 from ev_gym.readers.meaning import Meaning
-from ev_gym.readers.sites import LEVEL_KW, pool_plugs, share_of_bays
+from ev_gym.readers.sites import LEVEL_KW, plugs_per_uncounted_kind, pool_plugs
 from ev_gym.readers.stations.listing import Group, Listing, Offer, Source, first_stated
 from ev_gym.readers.stations.meanings import PLUGS
 from ev_gym.readers.stations.usable import NOT_FOR_CARS
@@ -61,7 +61,7 @@ def _offers(listing: Listing) -> Iterator[Offer]:
         bays, output_kw = first_stated(capacities, row), first_stated(outputs, row)
         sockets = sockets_by_row.get(row) or {"": _UNSTATED}
         best_kw = max(LEVEL_KW[_socket_level(kind)] for kind in sockets)
-        default_count = share_of_bays([socket.plugs for socket in sockets.values()], bays)
+        default_count = plugs_per_uncounted_kind([socket.plugs for socket in sockets.values()], bays)
         groups, assumed = [], set()
         for kind, (kw, count) in sockets.items():
             level = _socket_level(kind)
@@ -83,7 +83,7 @@ def _offers(listing: Listing) -> Iterator[Offer]:
 def _is_osm(columns: Columns) -> bool:
     """Return whether a table has OpenStreetMap's tags as headers, or `charging_station` in an amenity column."""
     table = columns.table
-    names = [table.header[column] for column in columns.free()]
+    names = [table.header[column] for column in columns.unassigned()]
     has_tags = any(name.startswith(("socket:", "charging_station:")) or name == "@id" for name in names)
     return has_tags or any("charging_station" in table.text(column) for _, column in columns.matching(".*amenity"))
 

@@ -36,14 +36,14 @@ def _power_columns(listing: Listing) -> list[int]:
     column = columns.find(POWER, lambda column: table.keys[column] == "powerkw" or listing.is_numeric(column, power_in))
     if column is not None:
         return [column]
-    free = [column for column in columns.free() if not re.search(_PRICE, table.keys[column])]
+    free = [column for column in columns.unassigned() if not re.search(_PRICE, table.keys[column])]
     in_kw = [column for column in free if table.keys[column].endswith("kw")]
     if len(in_kw) > 1 and not all(re.search(_KINDS, table.keys[column]) for column in in_kw):
         names = [table.header[column] for column in in_kw]
         raise table.fault(
             None,
             f"several columns are in kW: {', '.join(map(quote, names))}. Name the one for a plug's power beside the "
-            f"file's name, as in {columns.line({'power_kw': names[0]})}.",
+            f"file's name, as in {columns.columns_setting({'power_kw': names[0]})}.",
         )
     if in_kw:
         return in_kw

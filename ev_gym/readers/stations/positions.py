@@ -38,7 +38,7 @@ def _coordinate_columns(columns: Columns) -> tuple[list[tuple[int, int]], int]:
         return pairs, in_degrees
     point = columns.find(POINT, lambda column: any(np.isfinite(pair_in(cell)[0]) for cell in table.text(column)[:99]))
     if point is None:
-        x, y = columns.need(*((X, Y) if given is X else (LONGITUDE, LATITUDE)), otherwise=", or else 'node'")
+        x, y = columns.require(*((X, Y) if given is X else (LONGITUDE, LATITUDE)), otherwise=", or else 'node'")
         return [(x, y)], 1
     return [(point, point)], 0
 

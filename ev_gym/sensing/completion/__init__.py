@@ -18,7 +18,7 @@ Completer = str | Callable[[Array], ArrayLike]
 
 METHODS = ("factorization", "lagrange", "linear", "smooth")
 DEFAULT = "smooth"
-WAITS_APART = ("lagrange", "linear", "smooth")
+SEPARABLE_METHODS = ("lagrange", "linear", "smooth")
 """The methods in which the stations' rows and the roads' rows do not depend on each other."""
 
 MAX_MINUTES = 1e100  # far above any real time, and far enough below overflow for every method

@@ -7,7 +7,14 @@ import time
 import pytest
 
 from ev_gym import EVEnv, limits
-from ev_gym._runtime.threads import _fork_safe_locks, each, fork_safe_lock, in_background, in_shares, thread_count
+from ev_gym._runtime.threads import (
+    _fork_safe_locks,
+    fork_safe_lock,
+    in_background,
+    in_shares,
+    parallel_map,
+    thread_count,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -16,7 +23,7 @@ needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.parametrize("threads", [1, 2, 5])
 @pytest.mark.parametrize("count", [0, 1, 3, 100])
 def test_every_item_is_done_once_and_comes_back_in_order(count, threads):
-    assert each(lambda item: 2 * item, range(count), threads) == list(range(0, 2 * count, 2))
+    assert parallel_map(lambda item: 2 * item, range(count), threads) == list(range(0, 2 * count, 2))
 
 
 @pytest.mark.parametrize("failing", [0, 5])
@@ -102,7 +109,7 @@ def test_a_fork_lets_background_work_take_a_lock():
 def test_a_callback_may_fork_while_its_caller_holds_a_lock():
     began, both = time.monotonic(), threading.Barrier(2)
     with fork_safe_lock():
-        assert each(lambda _: [both.wait(), holds_in_a_child(lambda: True)][1], range(2), 2) == [True, True]
+        assert parallel_map(lambda _: [both.wait(), holds_in_a_child(lambda: True)][1], range(2), 2) == [True, True]
     assert time.monotonic() - began < 30
 
 

@@ -156,3 +156,11 @@ def test_an_unpickled_scenario_that_is_edited_does_not_get_the_originals_cached_
     twin = pickle.loads(pickle.dumps(env.scenario, 4))
     twin.network.time_min[:] *= 3
     assert optimum(twin)[1] == 3 * before
+
+
+def test_a_bad_edit_in_place_before_the_first_use_is_refused():
+    scenario = load_scenario("town")
+    scenario = dataclasses.replace(scenario, network=dataclasses.replace(scenario.network))
+    scenario.network.time_min[3] = -1
+    with pytest.raises(ScenarioError, match="time_min must be a number from 0"):
+        baselines.evaluate(scenario, "oracle", 1)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from baselines.observations import not_as_given
+from baselines.observations import normalised_error
 from baselines.policy import BATTERY, TIME_OF_DAY
 from ev_gym.interface.driver import LARGEST, LINK_FEATURES, NODE_FEATURES, ON_SITE_FEATURES, PRICE_FEATURES
 from training.agents.actions import count_road_actions, split_actions
@@ -112,7 +112,7 @@ def _check_range(key: str, values: Tensor, below: float) -> None:
     """
     low, high = values.aminmax()
     if not (low >= 0 and high < below):
-        raise not_as_given(key)
+        raise normalised_error(key)
 
 
 def _read_stations(obs: Mapping[str, Tensor], node: Mapping[str, Tensor]) -> Stations:
