@@ -19,7 +19,6 @@ from ev_gym._runtime import disk, helper, kernels
 from ev_gym.world.chance import fork
 
 KERNEL_CLASSES = list(dict.fromkeys([kernels.Kernel, jit._kernel_class]))
-BOTH_WAYS = pytest.mark.parametrize("plain", ["0", "1"])
 
 
 def python(code, **variables):
@@ -129,7 +128,7 @@ def test_plain_numba_gives_the_same_episode():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs the C library's raise")
-@BOTH_WAYS
+@pytest.mark.parametrize("plain", ["0", "1"])
 def test_a_signal_during_a_kernel_raises_its_own_exception_whatever_the_kernel_returns(plain):
     code = """if True:
         import collections, signal, sys
