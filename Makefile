@@ -19,7 +19,7 @@ demo: .venv/.train
 test: prepare
 	$(MAKE) --no-print-directory pytest
 
-# Without linting, and without the tests that train, start other processes, or read large networks.
+# Without linting, and without the tests marked slow: the examples, long training, Ray, and compiling from nothing.
 test-quick: .venv/.test
 	$(PYTEST) -m "not slow"
 

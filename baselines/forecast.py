@@ -77,7 +77,12 @@ class Forecast(Planner):
         return problems, slots_done
 
     def outlook(self, obs: Batch, indices: Array) -> tuple[Array, Outlook]:
-        """Return each trip's PROBLEM, and the forecast of times and outages from its current slot on."""
+        """Return each trip's PROBLEM, and the forecast of times and outages from its current slot on.
+
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
+        """
         assert self.forecaster is not None
         problems, slots_done = self._problems_and_slots(obs, indices)
         return problems, self.forecaster.outlook(self.window_min(obs, indices), slots_done, self.sights(obs, indices))
@@ -86,6 +91,10 @@ class Forecast(Planner):
         """Return each trip's PROBLEM, and the minutes to plan it on, as (trips, rows, slots).
 
         Each station's wait includes the expected wait for a repair.
+
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
         """
         if self.forecaster is None:
             return self.problems(obs, indices), self.newest_min(obs, indices)[:, :, None]
@@ -95,7 +104,12 @@ class Forecast(Planner):
         return problems, outlook.times
 
     def act(self, obs: Batch, indices: Array) -> Array:
-        """Return the first action of each trip's optimal plan on its forecast."""
+        """Return the first action of each trip's optimal plan on its forecast.
+
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
+        """
         driver = self.driver
         # What the env tells a lone EV changes only with the slot. A subclass's belief may change with anything.
         may_keep = type(self) is Forecast and "matrix" not in obs and not (driver.vehicles or driver.world.on_site)

@@ -67,6 +67,9 @@ class Policy(OldPolicyNames):
 
         Returns:
             An integer array with an action for each row.
+
+        Raises:
+            NotImplementedError: Unless a subclass has written this method.
         """
         raise NotImplementedError
 

@@ -22,7 +22,12 @@ class Random(Policy):
         self._random = np.random.default_rng(seed)
 
     def act(self, obs: Batch, indices: Array) -> Array:
-        """Return a random allowed action for each trip: the allowed one with the highest random score."""
+        """Return a random allowed action for each trip: the allowed one with the highest random score.
+
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
+        """
         check_mask(obs, self.driver.action_count)
         mask = self.with_keys(obs, indices, "action_mask")["action_mask"]
         return np.where(mask, self._random.random(mask.shape) + 1, 0.0).argmax(axis=1)
@@ -34,6 +39,11 @@ class BestRow(Policy):
     reads_units = True
 
     def act(self, obs: Batch, indices: Array) -> Array:
-        """Return each trip's allowed action whose row of `choices` has the least `total_h`."""
+        """Return each trip's allowed action whose row of `choices` has the least `total_h`.
+
+        Args:
+            obs: A batched observation.
+            indices: The positions of its trips in the environment.
+        """
         obs = self.with_keys(obs, indices, "action_mask", "choices")
         return np.where(obs["action_mask"], obs["choices"][:, :, _TOTAL], np.inf).argmin(axis=1)

@@ -19,6 +19,11 @@ CASES = {  # the environment, and its calls of `step` in a round
     "Paper, one env, full": ('gym.make("EVGym/Paper-v0", days=4)', 5000),
     "Corridor, 256 envs": ('gym.make_vec("EVGym/Corridor-v0", 256, observation="compact", threads=1, days=8)', 200),
     "Metro, one env, full": ('gym.make("EVGym/Metro-v0")', 40),
+    "Metro, 256 envs, compact": ('gym.make_vec("EVGym/Metro-v0", 256, observation="compact", days=2)', 4),
+    "Cities, 64 envs, raw": ('gym.make_vec("EVGym/Cities-v0", 64, observation="raw", threads=1)', 4),
+    "Roadtrip, 256 envs": ('gym.make_vec("EVGym/Roadtrip-v0", 256, observation="compact", threads=1, days=8)', 20),
+    "Fleet, one env, compact": ('gym.make("EVGym/Fleet-v0", observation="compact", days=4)', 2000),
+    "Town, 16,384 envs, two threads": ('gym.make_vec("EVGym/Town-v0", 16384, observation="compact", threads=2)', 6),
 }
 _WARM_ROUNDS, _ROUNDS = 30, 61
 _WORKER = """

@@ -23,7 +23,7 @@ MAX_CELLS = 250_000_000  # slots x (roads + stations) of recorded traffic, 8 byt
 _SYSTEM_ROOT = Path("/")
 
 
-def within(what: str, count: int, limit: int) -> None:
+def check_limit(what: str, count: int, limit: int) -> None:
     """Raise ScenarioError if `count` is above `limit`. `what` names the things counted, such as "nodes"."""
     if count > limit:
         raise ScenarioError(f"{count:,} {what} is past the limit of {limit:,}. Use a smaller part of the data.")
@@ -71,7 +71,7 @@ def memory_bytes() -> int | None:
     return min(sizes, default=None)
 
 
-def fits_memory(envs: int, bytes_each: int) -> None:
+def check_memory(envs: int, bytes_each: int) -> None:
     """Raise ScenarioError if `envs` environments of `bytes_each` cannot fit, before the system kills the process."""
     memory = memory_bytes() if envs * bytes_each > 1 << 26 else None
     if memory is not None and envs * bytes_each > memory:

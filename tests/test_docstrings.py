@@ -80,7 +80,8 @@ def gaps_in_the_docstring(value):
             return []
         text += "".join(inspect.getdoc(base) or "" for base in value.__mro__[1:] if is_ours(base))
         text += inspect.getdoc(value.__init__) or ""
-    signature = inspect.signature(value)
+    is_plain_class = inspect.isclass(value) and not hasattr(value, "_fields")
+    signature = inspect.signature(value.__init__ if is_plain_class else value)
     names = [name for name in signature.parameters if name not in ("self", "cls") and name[0] != "_"]
     gaps = [name for name in names if not re.search(rf"^ +\**{name}:", text, re.MULTILINE)]
     if inspect.isclass(value):

@@ -11,6 +11,8 @@ import pytest
 
 from tests.training.experiments.samples import watched
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
 

@@ -96,6 +96,7 @@ def test_the_tests_folders_mirror_the_packages():
     assert [folder for folder in folders if not (ROOT / folder).is_dir()] == [Path("released")]
 
 
+@pytest.mark.slow
 def test_kernels_run_as_plain_python_and_give_the_same_episode():
     code = """if True:
         import dataclasses, json, baselines, ev_gym
@@ -131,6 +132,7 @@ def test_changing_a_rule_retires_the_cached_kernels_that_inline_it(monkeypatch):
     assert fork not in retired
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_outside_the_checkout_beside_folders_that_shadow_ours(tmp_path):
     def python(*args, **keywords):
         return subprocess.run([sys.executable, *args], check=True, capture_output=True, text=True, **keywords).stdout

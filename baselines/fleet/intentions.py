@@ -98,6 +98,9 @@ class Intentions(Forecast):
 
         Returns:
             An action for each trip.
+
+        Raises:
+            ScenarioError: If the observation does not have the sizes of this planner's map.
         """
         driver, world = self.driver, self.driver.world
         obs = self.with_keys(obs, indices, "announced")

@@ -16,6 +16,11 @@ def prefetch(array: Array, first: int, lines: int) -> None:
     """Start loading `lines` cache lines of a contiguous array from its flat index `first`, even out of bounds.
 
     Without Numba's internals this does nothing.
+
+    Args:
+        array: A contiguous array.
+        first: The flat index to start from.
+        lines: How many cache lines to load.
     """
     if USES_NUMBA_INTERNALS:
         address = signed(array.ctypes.data) + signed(first) * array.itemsize

@@ -36,6 +36,9 @@ _forking = threading.local()  # its `held` releases the locks that this thread t
 def thread_count(asked: int | None) -> int:
     """Return the number of threads to use: `asked`, or for None the number of cores that this process may use.
 
+    Args:
+        asked: The user's number of threads, or None.
+
     Raises:
         ScenarioError: If `asked` is not a whole number from 1 to 4096.
     """
@@ -67,6 +70,9 @@ def in_background(work: Callable[[], None], threads: int) -> Future[None]:
     Args:
         work: A function without arguments.
         threads: How many threads the caller may use, its own included. At least 2.
+
+    Returns:
+        The future of the work.
     """
     future = _submit(work, threads)
     with _registry_lock:

@@ -14,10 +14,15 @@ LARGEST = 100.0
 
 
 class DayIndex(NamedTuple):
-    """Which day is in which entry of the cache."""
+    """Which day is in which entry of the cache.
 
-    day: Array  # (entries,) the day in each entry, or -1
-    hint: Array  # a hash table, from a day's lowest bits to the entry that such a day was last put in
+    Attributes:
+        day: The day in each entry, or -1.
+        hint: A hash table, from a day's lowest bits to the entry that such a day was last put in.
+    """
+
+    day: Array
+    hint: Array
 
 
 class TrueDays(NamedTuple):

@@ -100,7 +100,7 @@ class TripBatch(OldBatchNames):
         )
         count = whole("num_envs", count, 1)
         self._load_maps()
-        limits.fits_memory(count, observations_held * self.observer.nbytes + 4 * TRIP.itemsize)
+        limits.check_memory(count, observations_held * self.observer.nbytes + 4 * TRIP.itemsize)
         self.trips = np.zeros(count, TRIP)
         self.trips["cache_place"] = self.maps.new_places(count)
         self.trips["day"] = -1  # no day until a reset
@@ -266,7 +266,11 @@ class TripBatch(OldBatchNames):
         return self.observe(keys=("action_mask",))["action_mask"].view(bool)
 
     def states(self) -> tuple[State, ...]:
-        """Return the `State` of each trip."""
+        """Return the `State` of each trip.
+
+        Raises:
+            ResetNeeded: If no trip has begun.
+        """
         if not self.ready:
             raise reset_needed()
         return self._map_by_map(lambda one_map, rows: states_of(one_map.scenario, one_map.world, self.trips[rows]))

@@ -98,7 +98,7 @@ class FleetBatch(TripBatch):
         super().__init__(scenario and load_one(scenario, "A fleet"), count, **keywords)
         self._checked_observer(self.observation)
         sights = len(self.maps.world.stations) if self.maps.world.on_site else 0
-        limits.fits_memory(count, self.vehicles * (8 * TRIP.itemsize + 16 * sights))
+        limits.check_memory(count, self.vehicles * (8 * TRIP.itemsize + 16 * sights))
 
     def _load_maps(self) -> None:
         """Set up the map as `TripBatch` does, and add the fleet's keys to the observation and the info."""
@@ -222,6 +222,9 @@ class FleetBatch(TripBatch):
 
         Returns:
             The minutes of each EV.
+
+        Raises:
+            ResetNeeded: If no trip has begun.
         """
         if not self.ready:
             raise reset_needed()

@@ -173,7 +173,7 @@ class Columns:
         return len(found) == 1
 
     def _missing_column_error(self, wanted: str, line: str) -> ScenarioError:
-        """Return the error that no column holds `wanted`. It lists the header, and suggests the setting `columns_setting`."""
+        """Return the error that no column holds `wanted`. It lists the header, and suggests the setting `line`."""
         header = self._quote_headers(range(len(self.table.header)))
         return self.table.fault(
             None,

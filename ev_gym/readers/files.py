@@ -57,7 +57,7 @@ def blame(where: object) -> Iterator[None]:
 def check_limit(path: Path, what: str, count: int, limit: int) -> None:
     """Raise a `ScenarioError` that names the file if its `count` of `what`, such as "rows", is above `limit`."""
     with blame(path):
-        limits.within(what, count, limit)
+        limits.check_limit(what, count, limit)
 
 
 def quote(value: object) -> str:

@@ -29,8 +29,8 @@ def read_graphml(path: Path, reading: Reading, crs: str | None = None) -> tuple[
     """
     text = read_text(path, reading)
     with blame(path):
-        limits.within("nodes", text.count("<node "), limits.MAX_NODES)
-        limits.within("edges", text.count("<edge "), limits.MAX_ROADS)
+        limits.check_limit("nodes", text.count("<node "), limits.MAX_NODES)
+        limits.check_limit("edges", text.count("<edge "), limits.MAX_ROADS)
         root = _parse_xml(text)
         graph = root.find("{*}graph")
         if graph is None:

@@ -126,7 +126,7 @@ class Network:
         """
         nodes = _distinct_ids("node", node_ids, limits.MAX_NODES)
         tails, heads = _indices("tail", tail), _indices("head", head)
-        limits.within("roads", len(tails), limits.MAX_ROADS)
+        limits.check_limit("roads", len(tails), limits.MAX_ROADS)
         _check_ends(tails, heads, len(nodes))
         keep = tails != heads
         tails, heads = tails[keep], heads[keep]
@@ -190,7 +190,9 @@ class Network:
         if is_bad.any():
             raise ScenarioError(f"Road {self.road_ids[road[is_bad][0]]!r}: each link must be the other's reverse.")
         degree = np.bincount(tail)
-        limits.within(f"roads out of node {self.node_ids[degree.argmax()]!r}", int(degree.max()), limits.MAX_OUT_DEGREE)
+        limits.check_limit(
+            f"roads out of node {self.node_ids[degree.argmax()]!r}", int(degree.max()), limits.MAX_OUT_DEGREE
+        )
 
     def _refuse_roads(self, is_bad: Array, rule: str, values: Array) -> None:
         """Raise ScenarioError if any road `is_bad`, naming the first such road, the `rule` and that road's value."""
@@ -279,7 +281,7 @@ def _distinct_ids(kind: str, given: Iterable[object], limit: int) -> tuple[str, 
     if not isinstance(given, Iterable):
         raise ScenarioError(f"{kind}_ids must be a list of ids, not {given!r}.")
     ids = tuple(map(str, given))
-    limits.within(f"{kind}s", len(ids), limit)
+    limits.check_limit(f"{kind}s", len(ids), limit)
     if len(set(ids)) < len(ids):
         repeated = next(name for name, count in Counter(ids).items() if count > 1)
         raise ScenarioError(f"Two {kind}s have the id {repeated!r}. Give each its own.")

@@ -103,8 +103,8 @@ class RecordedTraffic:
             raise ScenarioError(f"Recorded minutes must be an array of numbers, (days, slots, rows): {error}") from None
         if minutes.ndim != 3 or minutes.size == 0:
             raise ScenarioError(f"Recorded minutes must have the shape (days, slots, rows), not {minutes.shape}.")
-        limits.within("recorded slots", minutes.shape[0] * minutes.shape[1], limits.MAX_SLOTS)
-        limits.within("recorded values", minutes.size, limits.MAX_CELLS)
+        limits.check_limit("recorded slots", minutes.shape[0] * minutes.shape[1], limits.MAX_SLOTS)
+        limits.check_limit("recorded values", minutes.size, limits.MAX_CELLS)
         object.__setattr__(self, "minutes", minutes)
         self.check()
         number("start_min", self.start_min, 0, 1e9)

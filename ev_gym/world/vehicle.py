@@ -111,7 +111,7 @@ class Vehicle:
         if isinstance(self.charge_levels, str) or not hasattr(self.charge_levels, "__len__"):
             raise ScenarioError(f"charge_levels must be a list such as [50, 80, 100], not {self.charge_levels!r}.")
         levels = sorted(number("A charge level", level, 0, 100, above=True) for level in self.charge_levels)
-        limits.within("charge levels", len(levels), limits.MAX_CHARGE_LEVELS)
+        limits.check_limit("charge levels", len(levels), limits.MAX_CHARGE_LEVELS)
         if not levels or len(set(levels)) < len(levels) or levels[-1] <= 1:
             raise ScenarioError(f"charge_levels must be distinct percents such as [50, 80, 100], not {levels}.")
         object.__setattr__(self, "charge_levels", tuple(levels))

@@ -111,6 +111,7 @@ def test_internals_are_used_on_a_tested_numba():
     assert run("import ev_gym; print(ev_gym.jit.USES_NUMBA_INTERNALS)", EV_GYM_PLAIN_NUMBA="").stdout == f"{expected}\n"
 
 
+@pytest.mark.slow
 def test_plain_numba_gives_the_same_episode():
     code = """if True:
         import ev_gym

@@ -122,10 +122,10 @@ def test_an_environments_lock_is_a_plain_rlock_that_a_fork_waits_for():
 def test_a_thread_may_outlive_the_main_thread():
     code = """if True:
         import threading
-        from ev_gym._runtime.threads import each, in_background
+        from ev_gym._runtime.threads import in_background, parallel_map
         def work():
             threading.main_thread().join()
-            in_background(lambda: print(each(abs, [-1, -2, -3], 2)), 2).result()
+            in_background(lambda: print(parallel_map(abs, [-1, -2, -3], 2)), 2).result()
         threading.Thread(target=work).start()
     """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[1, 2, 3]\n"

@@ -11,7 +11,7 @@ from ev_gym.readers.table import read_table
 from tests.ev_gym.scenarios.samples import said
 from tests.shared import CASES, DATA, needs_shared
 
-pytestmark = needs_shared
+pytestmark = [pytest.mark.slow, needs_shared]
 
 
 def tntp(name, length_unit="mi", time_unit="min", nodes=None, flows=False):

@@ -34,6 +34,8 @@ from training.learning.recipe import load_recipe
 from training.learning.vec_env import EVVecEnv
 from training.loading import SHIPPED
 
+pytestmark = pytest.mark.slow
+
 SMALL = Maps.generated(30, 5, 5, nodes=(10, 40))
 
 

@@ -12,6 +12,8 @@ import pytest
 from tests.training.experiments.samples import BEST_ROW, EV_GYM, write_city
 from training.cli import main
 
+pytestmark = pytest.mark.slow
+
 COMPARE = "compare paper --episodes 2 --report r.html --csv t.csv --policies"
 CHATTY = BEST_ROW + "print('loaded')\ndef chatty(obs):\n    print('hm', flush=True)\n    return drive(obs)\n"
 posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs a POSIX shell")

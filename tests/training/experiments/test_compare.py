@@ -13,6 +13,8 @@ from tests.training.experiments.samples import BEST_ROW, MORTAL, write_agent
 from training.experiments import comparisons, processes, tasks
 from training.experiments.workers import Workers
 
+pytestmark = pytest.mark.slow
+
 TWO_BATCHES = "compare town --episodes 260"
 
 

@@ -11,7 +11,10 @@ import pytest
 
 from tests.training.experiments.samples import EV_GYM, MORTAL, watched, write_agent
 
-pytestmark = pytest.mark.skipif(not importlib.util.find_spec("ray"), reason="the ray extra is not installed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not importlib.util.find_spec("ray"), reason="the ray extra is not installed"),
+]
 
 CLUSTER = """
 import sys

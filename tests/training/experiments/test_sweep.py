@@ -8,6 +8,8 @@ from tests.training.experiments.samples import BEST_ROW, EV_GYM, write_city
 from training.experiments import sweeps
 from training.learning.recipe import Recipe
 
+pytestmark = pytest.mark.slow
+
 # With the file `doomed` there, the process is killed on the first trip of its third batch.
 DIES_IN_THE_THIRD_BATCH = f"""{BEST_ROW}
 import os

@@ -19,6 +19,8 @@ from training.learning.folder import fresh_folder, read_progress, recipe_in
 from training.learning.recipe import ALGORITHMS, ENDLESS, RECIPES, Recipe, load_recipe
 from training.learning.run import train
 
+pytestmark = pytest.mark.slow
+
 QUICK = Recipe(steps=4096, minutes=None, envs=32, validation_trips=20, validations=3, width=16, env={"days": 4})
 
 
