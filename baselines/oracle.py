@@ -62,7 +62,7 @@ def solve_truth(
         kept.use_for(indices, trips["day"], trips["destination"])
     days = truth.days
     with driver.lock:
-        for cached_trips, their_problems in truth.loaded(trips, problems):
+        for cached_trips, (their_problems,) in truth.loaded(trips, problems):
             allowed = np.empty((len(cached_trips), driver.action_count), np.int8)
             _pose_on_their_days(days.entries, cached_trips, driver.world.start_min, their_problems, allowed)
             solve(driver, method, days.minutes, allowed, their_problems, budget, kept=kept)

@@ -44,6 +44,14 @@ def prefetch_window(days: CompletedDays, trips: Array, at: int) -> None:
 
 
 @inlined
+def prefetch_estimate_key(days: CompletedDays, cache: EstimateCache, trips: Array, at: int) -> None:
+    """Prefetch the key that says whether a later trip's estimates are cached."""
+    if at + 16 < len(trips):
+        row, column = cell_of(cache, moment_index(days, trips[at + 16]), trips[at + 16])
+        prefetch(cache.trip_key, signed(row) * cache.trip_key.shape[1] + signed(column), 1)
+
+
+@inlined
 def prefetch_estimates(
     world: World, reaches: ReachCache, days: CompletedDays, cache: EstimateCache, trips: Array, at: int
 ) -> None:

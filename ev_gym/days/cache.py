@@ -19,7 +19,7 @@ from ev_gym.scenarios.scenario import Scenario
 from ev_gym.sensing.completion import complete_window
 from ev_gym.sensing.reports import WINDOW, sense
 
-Arrays = tuple[Array, ...]
+Arrays = Sequence[Array]
 _HOURS_PER_MIN = 1 / 60
 _LEAST_ROWS_FOR_THREADS = 500  # a smaller window is completed sooner than a thread starts
 
@@ -66,31 +66,32 @@ class DayCache:
         parts = (*self._index, *self.true, *self.completed, self._counts, self._reports, self._sensed_blocks)
         return sum(part.nbytes for part in parts if isinstance(part, np.ndarray))
 
-    def ensure(self, needed: int, arrays: Arrays, threads: int = 1) -> Iterable[Arrays]:
+    def ensure(self, needed: int, trips: Array, arrays: Arrays, threads: int) -> Iterable[tuple[Array, Arrays]]:
         """Make sure that the cache holds what some trips are about to read.
 
         Args:
             needed: How much of each trip's day to cache, as one of the NEEDS_ constants.
-            arrays: TRIP records, and then any other arrays with a row for each trip.
+            trips: TRIP records.
+            arrays: Other arrays with a row for each trip.
             threads: How many threads may fill the cache.
 
         Returns:
-            Groups of rows to loop over. Nearly always the only group is `arrays` itself. If the trips do not fit the
-            cache together, they come in several groups, each cached in its turn. Writing to a group changes `arrays`.
+            Pairs of trips and their arrays, to loop over. Nearly always the only pair is `(trips, arrays)`. If the
+            trips do not fit the cache together, they come in groups of rows, each of which is cached in its turn. What
+            is written to a group reaches the originals.
         """
-        if count_misses(self.completed, needed, arrays[0]) and self.fill(needed, arrays[0], threads):
-            return self._in_groups(needed, arrays, threads)
-        return (arrays,)
+        if count_misses(self.completed, needed, trips) and self.fill(needed, trips, threads):
+            return self._in_groups(needed, trips, arrays, threads)
+        return ((trips, arrays),)
 
-    def _in_groups(self, needed: int, arrays: Arrays, threads: int) -> Iterator[Arrays]:
+    def _in_groups(self, needed: int, trips: Array, arrays: Arrays, threads: int) -> Iterator[tuple[Array, Arrays]]:
         """Yield the rows of the trips that are cached, then cache as many of the others as fit, and so on."""
-        trips = arrays[0]
         rows_left = np.arange(len(trips))
         misses = list_misses(self.completed, needed, trips)
         while len(rows_left):
             waiting = [miss.trip for miss in misses]
-            with copied_rows(arrays, np.delete(rows_left, waiting)) as group:
-                yield group
+            with copied_rows((trips, *arrays), np.delete(rows_left, waiting)) as group:
+                yield group[0], group[1:]
             rows_left = rows_left[waiting]
             misses = self.fill(needed, trips.take(rows_left), threads)
 

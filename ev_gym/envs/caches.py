@@ -107,17 +107,17 @@ class Caches:
             return threads
         return 1
 
-    def run(self, work: Callable[[Knowledge, Arrays], None], arrays: Arrays, threads: int) -> None:
-        """Call `work(knowledge, arrays)`, or with several threads call it on slices of the arrays' rows."""
+    def run(self, work: Callable[[Knowledge, Array, Arrays], None], trips: Array, arrays: Arrays, threads: int) -> None:
+        """Call `work(knowledge, trips, arrays)`, or with several threads call it on slices of their rows."""
         if threads == 1:
-            work(self.knowledge, arrays)
+            work(self.knowledge, trips, arrays)
             return
         knowledge = [self.on_thread(thread) for thread in range(threads)]
 
         def work_on_slice(thread: int, first: int, stop: int) -> None:
-            work(knowledge[thread], tuple(array[first:stop] for array in arrays))
+            work(knowledge[thread], trips[first:stop], [array[first:stop] for array in arrays])
 
-        in_shares(work_on_slice, len(arrays[0]), threads)
+        in_shares(work_on_slice, len(trips), threads)
 
     def on_thread(self, thread: int) -> Knowledge:
         """Return `knowledge` with the working space of one numbered thread."""

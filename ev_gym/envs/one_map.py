@@ -49,20 +49,21 @@ class OneMap:
 
     def step(self, trips: Array, actions: Array) -> None:
         """Make sure that each trip's day is cached, and let each take its action."""
-        days = self.caches.days
-        with self.caches.lock:
-            for cached_trips, their_actions in days.ensure(NEEDS_TRUTH, (trips, actions), self.threads):
-                take_actions(self.world, self.caches.knowledge.reaches, days.true, cached_trips, their_actions)
+        caches = self.caches
+        with caches.lock:
+            for cached_trips, (their_actions,) in caches.days.ensure(NEEDS_TRUTH, trips, (actions,), self.threads):
+                take_actions(self.world, caches.knowledge.reaches, caches.days.true, cached_trips, their_actions)
 
     def write_observation(self, observer: Any, trips: Array, arrays: Arrays) -> None:
         """Make sure that each trip's reports are completed, and write what it sees into the observer's `arrays`."""
         caches = self.caches
         with caches.lock:
-            for group in caches.days.ensure(observer.needed, (trips, *arrays), self.threads):
+            for cached_trips, their_arrays in caches.days.ensure(observer.needed, trips, arrays, self.threads):
                 if self.threads == 1:
-                    observer.write(caches.knowledge, group)
+                    observer.write(caches.knowledge, cached_trips, their_arrays)
                 else:
-                    caches.run(observer.write, group, self._threads_to_observe(observer, group[0]))
+                    threads = self._threads_to_observe(observer, cached_trips)
+                    caches.run(observer.write, cached_trips, their_arrays, threads)
 
     def _threads_to_observe(self, observer: Observer, trips: Array) -> int:
         """Choose how many threads write an observation. Threads may only read shared estimates, so it fills those."""
@@ -70,8 +71,9 @@ class OneMap:
         threads = self.caches.threads_for(trips, trip_bytes * len(trips), self.threads)
         knowledge = self.caches.knowledge
         if threads > 1 and observer.uses_estimates and knowledge.estimates.shared:
-            had_misses = fill_estimates(knowledge, trips)
-            if had_misses and fill_estimates(knowledge, trips):  # some trips evict each other's estimates
+            fill_estimates(knowledge, trips)
+            may_collide = knowledge.estimates.trip_key.shape[1] < len(self.world.nodes)
+            if may_collide and fill_estimates(knowledge, trips):  # some trips evict each other's estimates
                 return 1
         return threads
 
@@ -86,12 +88,12 @@ class OneMap:
             threads = self.caches.threads_for(trips, self._start_bytes * int(np.count_nonzero(wanted)), self.threads)
         with self.caches.lock:
             self.caches.run(
-                functools.partial(self._start_or_raise, ranges), (trips, previous, streams, wanted), threads
+                functools.partial(self._start_or_raise, ranges), trips, (previous, streams, wanted), threads
             )
 
-    def _start_or_raise(self, ranges: TripRanges, knowledge: Knowledge, arrays: Arrays) -> None:
+    def _start_or_raise(self, ranges: TripRanges, knowledge: Knowledge, trips: Array, arrays: Arrays) -> None:
         """Call `start_trips` on some rows, and raise NoRouteError if it finds no feasible trip."""
-        if not start_trips(self.world, knowledge.reaches, ranges, *arrays):
+        if not start_trips(self.world, knowledge.reaches, ranges, trips, *arrays):
             raise no_route(self.scenario, ranges)
 
     def change_trips(self, scenario: Scenario) -> None:

@@ -151,9 +151,8 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         except BaseException:
             batch.abandon_trips()
             raise
-        result = unpack_result(batch.results())
-        reward, elapsed_min, drive_min, wait_min, charge_min, money, cost_min, vehicle = result[:8]
-        is_success, terminated, truncated = result[8:]
+        (reward, elapsed_min, drive_min, wait_min, charge_min, money, cost_min, vehicle,
+         is_success, terminated, truncated) = unpack_result(batch.results())  # fmt: skip
         info = {
             "elapsed_min": elapsed_min,
             "drive_min": drive_min,
@@ -167,7 +166,7 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
             info["vehicle"] = vehicle
         if self.render_mode == "human":
             self.render()
-        return self._buffer.copy(), reward, terminated, truncated, info
+        return self._buffer.take(), reward, terminated, truncated, info
 
     def _episodes_map(self) -> OneMap | None:
         """Return the map of the current episode, or None before the first reset."""

@@ -1,6 +1,6 @@
 """The true traffic of the days that an environment's trips are on. Only oracles, and scoring, are handed this."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,7 @@ class Truth:
         with self.driver.lock:
             return self.driver._map.caches.days.true_minutes(day).copy()
 
-    def loaded(self, trips: Array, *arrays: Array) -> Iterable[tuple[Array, ...]]:
+    def loaded(self, trips: Array, *arrays: Array) -> Iterable[tuple[Array, Sequence[Array]]]:
         """Make sure that `days` holds the days of some trips. Hold the driver's lock.
 
         Args:
@@ -75,7 +75,7 @@ class Truth:
         Returns:
             Groups of rows of `trips` and `arrays` to loop over, as `DayCache.ensure` gives them.
         """
-        return self.driver._map.caches.days.ensure(NEEDS_TRUTH, (trips, *arrays), self._batch.threads)
+        return self.driver._map.caches.days.ensure(NEEDS_TRUTH, trips, arrays, self._batch.threads)
 
     def stepped(self, ended: Array) -> Array:
         """Find the trips that took the last step, even where an automatic reset has since replaced them.

@@ -111,7 +111,7 @@ class Turns:
         """Write the observation of the EV whose turn it is into an observer's arrays of one row."""
         with self._caches.lock:
             self._view.ensure(observer.needed)
-            observer.write(self._view.knowledge, (self._shown, *arrays))
+            observer.write(self._view.knowledge, self._shown, arrays)
 
     def announce(self, stops: Array) -> None:
         """Set the coming stops of the EV whose turn it is, as MOST_STOPS INTENTION records, in place of a guess."""

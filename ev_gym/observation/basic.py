@@ -13,6 +13,7 @@ from ev_gym._runtime.read_ahead import prefetch_newest, prefetch_window
 from ev_gym.days.tables import newest_slot, window_index
 from ev_gym.episode.mask import write_mask
 from ev_gym.jit import Array, disjoint_kernel, fixed_types, inlined, no_alloc_kernel, unsigned
+from ev_gym.observation.choices import write_choices
 from ev_gym.observation.knowledge import Knowledge
 from ev_gym.routing.reach import reach_to
 from ev_gym.world.layout import World
@@ -27,9 +28,8 @@ _ANGLES = 2 * np.pi * (np.arange(SLOTS_PER_DAY) + 0.5) / SLOTS_PER_DAY
 _SIN, _COS = np.sin(_ANGLES), np.cos(_ANGLES)
 
 
-@fixed_types
-@no_alloc_kernel
-def write_basic_keys(
+@inlined
+def _write_basic_keys(
     knowledge: Knowledge, trips: Array, action_mask: Array, vehicle: Array,
     position: Array, destination: Array, last_stop: Array, newest: Array, matrix: Array, sensed: Array,
 ) -> None:  # fmt: skip
@@ -57,6 +57,20 @@ def write_basic_keys(
             _unpack_window(window, unsigned(at * len(window)), matrix, sensed)
 
 
+write_basic_keys = fixed_types(_write_basic_keys)
+
+
+@fixed_types
+@no_alloc_kernel
+def write_basic_keys_and_choices(
+    knowledge: Knowledge, trips: Array, action_mask: Array, choices: Array, vehicle: Array,
+    position: Array, destination: Array, last_stop: Array, newest: Array, matrix: Array, sensed: Array,
+) -> None:  # fmt: skip
+    """Write `choices` in the same call as the basic keys. Only those who ask for it wait for it to compile."""
+    write_choices(knowledge, trips, choices)
+    _write_basic_keys(knowledge, trips, action_mask, vehicle, position, destination, last_stop, newest, matrix, sensed)
+
+
 @inlined
 def _write_vehicle(world: World, reach: Array, trip: Any, out: Array) -> None:
     """Write one trip's VEHICLE_FEATURES."""
@@ -75,9 +89,9 @@ def _write_vehicle(world: World, reach: Array, trip: Any, out: Array) -> None:
 def _unpack_window(window: Array, first: int, matrix: Array, sensed: Array) -> None:
     """Split a cached window into its hours and its marks of sensed cells, from the flat index `first` of each key."""
     hours, marks = matrix.flat, sensed.flat
-    if len(matrix):
-        for cell in range(unsigned(len(window))):
+    wants_matrix, wants_sensed = len(matrix) > 0, len(sensed) > 0
+    for cell in range(unsigned(len(window))):
+        if wants_matrix:
             hours[first + cell] = abs(window[cell])
-    if len(sensed):
-        for cell in range(unsigned(len(window))):
+        if wants_sensed:
             marks[first + cell] = math.copysign(np.float32(1.0), window[cell]) < 0.0

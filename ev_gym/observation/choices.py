@@ -10,7 +10,7 @@ import numpy as np
 from ev_gym._runtime.read_ahead import prefetch_estimates
 from ev_gym.days.tables import LARGEST, CompletedDays, newest_slot
 from ev_gym.episode.mask import battery_if_allowed, has_actions
-from ev_gym.jit import Array, fixed_types, inlined, no_alloc_kernel, signed, unsigned
+from ev_gym.jit import Array, inlined, no_alloc_kernel, signed, unsigned
 from ev_gym.observation.knowledge import Knowledge, estimates_for
 from ev_gym.observation.stations import SIGHTINGS, believed_wait, sighting
 from ev_gym.routing.estimate_search import ensure_stops_valued, search_for_node
@@ -30,8 +30,7 @@ ALLOWED, IS_CHARGE, STEP, TOTAL, BEHIND, FREE_FLOW, AFTER, TO_STOP, WAIT, MEAN_W
 _COLUMNS = len(CHOICE_FEATURES)
 
 
-@fixed_types
-@no_alloc_kernel
+@inlined
 def write_choices(knowledge: Knowledge, trips: Array, out: Array) -> None:
     """Write the key `choices`, (trips, actions, CHOICE_FEATURES). A masked action's row is zeros."""
     world, days = knowledge.world, knowledge.days

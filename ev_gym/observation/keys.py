@@ -16,8 +16,8 @@ from ev_gym.days.tables import LARGEST
 from ev_gym.jit import Array
 from ev_gym.observation import network
 from ev_gym.observation.announced import write_announced, write_announced_choices
-from ev_gym.observation.basic import MOST_DIRECT_NEED, VEHICLE_FEATURES, write_basic_keys
-from ev_gym.observation.choices import CHOICE_FEATURES, write_choices
+from ev_gym.observation.basic import MOST_DIRECT_NEED, VEHICLE_FEATURES, write_basic_keys, write_basic_keys_and_choices
+from ev_gym.observation.choices import CHOICE_FEATURES
 from ev_gym.observation.outlook import ANNOUNCED_FEATURES
 from ev_gym.observation.stations import ON_SITE_FEATURES, PRICE_FEATURES, write_on_site, write_prices
 from ev_gym.scenarios.scenario import Scenario
@@ -91,7 +91,7 @@ def _node(world: World) -> Bounds:
 
 KEYS: dict[str, Key | FixedKey] = {
     "action_mask": Key(lambda world: box(world.actions, high=1, dtype=np.int8), write_basic_keys),
-    "choices": Key(_choices, write_choices, NEEDS_NEWEST, uses_estimates=True),
+    "choices": Key(_choices, write_basic_keys_and_choices, NEEDS_NEWEST, uses_estimates=True),
     "vehicle": Key(lambda world: box(len(VEHICLE_FEATURES), low=-1.0, high=MOST_DIRECT_NEED), write_basic_keys),
     "position": Key(_node, write_basic_keys),
     "destination": Key(_node, write_basic_keys),

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ev_gym._runtime.read_ahead import prefetch_estimate_key
 from ev_gym.days.misses import NEEDS_MATRIX, NEEDS_NEWEST, is_cached
 from ev_gym.days.tables import CompletedDays, moment_index, moment_key, newest_slot, now_at, window_index
 from ev_gym.episode.mask import has_actions
@@ -68,7 +69,8 @@ def estimates_for(knowledge: Knowledge, trip: Any) -> Estimates:
 def fill_estimates(knowledge: Knowledge, trips: Array) -> int:
     """Compute the estimates that are missing for these trips, and return how many were missing."""
     misses = 0
-    for trip in trips:
+    for at, trip in enumerate(trips):
+        prefetch_estimate_key(knowledge.days, knowledge.estimates, trips, at)
         row, column = cell_of(knowledge.estimates, moment_index(knowledge.days, trip), trip)
         if has_actions(trip) and knowledge.estimates.trip_key[row, column] != _estimate_keys(knowledge, trip)[1]:
             estimates_for(knowledge, trip)

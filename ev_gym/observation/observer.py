@@ -12,6 +12,7 @@ from ev_gym.days.misses import NEEDS_NOTHING
 from ev_gym.days.tables import LARGEST
 from ev_gym.errors import ScenarioError, one_of
 from ev_gym.jit import Array
+from ev_gym.observation.basic import write_basic_keys, write_basic_keys_and_choices
 from ev_gym.observation.keys import KEYS, MARKS, OBSERVATIONS, PLACES, Bounds, FixedKey, Key, box, extra_keys
 from ev_gym.observation.knowledge import Knowledge
 from ev_gym.observation.network import Counts
@@ -21,6 +22,7 @@ from ev_gym.world.layout import World
 ObservationName = str | Sequence[str]
 """A name in OBSERVATIONS, or a list of KEYS."""
 
+_LARGE_BYTES = 100_000
 _padded_values: "weakref.WeakKeyDictionary[Scenario, dict[Any, Array]]" = weakref.WeakKeyDictionary()
 
 
@@ -141,21 +143,26 @@ class Observer(BaseObserver):
         self.needed = max((key.need for key in shown), default=NEEDS_NOTHING)
         self.uses_estimates = any(key.uses_estimates for key in shown)
 
+        writer_of = {name: key.write for name, key in changing.items()}
+        if "choices" in names:  # its writer fills the basic keys too
+            writer_of |= {
+                name: write_basic_keys_and_choices for name, each in writer_of.items() if each is write_basic_keys
+            }
+
         # A writer takes an array for each of its keys, shown or not, so the arrays are laid out writer by writer.
         written: dict[str, Bounds] = {}
         self._writers: list[tuple[Callable[..., None], slice]] = []
-        for writer in dict.fromkeys(key.write for key in shown):
+        for writer in dict.fromkeys(writer_of[name] for name in names if name in changing):
             first = len(written)
-            written |= {name: key.space(world) for name, key in changing.items() if key.write is writer}
+            written |= {name: key.space(world) for name, key in changing.items() if writer_of[name] is writer}
             self._writers.append((writer, slice(first, len(written))))
         fixed = {name: _fixed_value(name, scenario, world, Counts.of(world)) for name in names if name not in changing}
         super().__init__(observation, names, written, fixed)
 
-    def write(self, knowledge: Knowledge, arrays: Sequence[Array]) -> None:
-        """Call each key's writer. `arrays` are the TRIP records, whose days must be cached, and then `new_arrays`."""
-        trips, outputs = arrays[0], arrays[1:]
+    def write(self, knowledge: Knowledge, trips: Array, arrays: Sequence[Array]) -> None:
+        """Call each key's writer, to fill the result of `new_arrays` for TRIP records whose days are cached."""
         for writer, own in self._writers:
-            writer(knowledge, trips, *outputs[own])
+            writer(knowledge, trips, *arrays[own])
 
     def cut(self, padded: Mapping[str, Array], rows: Array) -> dict[str, Array]:
         """Return some rows of an observation of many maps without their padding, as this map would show them alone."""
@@ -219,17 +226,35 @@ class PaddedObserver(BaseObserver):
 
 
 class ObservationBuffer:
-    """The arrays that a single environment writes every observation into. Copying is quicker than making new ones."""
+    """The arrays that a single environment writes its observations into.
+
+    A small array is reused and copied, which is quicker than making a new one. A large one is given away and replaced.
+    """
 
     def __init__(self, observer: BaseObserver) -> None:
         self.arrays = observer.new_arrays(1)
-        self._tables = {name: self.arrays[position][0] for name, position in observer.positions.items()}
-        self._tables |= observer.fixed
-        self._scalars = {name: self._tables.pop(name) for name in observer.discrete}
+        self._getters: list[tuple[str, Callable[[], Array]]] = []
+        self._scalars: list[tuple[str, Array]] = []
+        for name, position in observer.positions.items():
+            if name in observer.discrete:
+                self._scalars.append((name, self.arrays[position][0]))
+            elif self.arrays[position].nbytes > _LARGE_BYTES:
+                self._getters.append((name, functools.partial(self._give_away, position)))
+            else:
+                self._getters.append((name, self.arrays[position][0].copy))
+        self._getters += [(name, value.copy) for name, value in observer.fixed.items()]
 
-    def copy(self) -> dict[str, Any]:
+    def take(self) -> dict[str, Any]:
         """Return the observation that was last written, as arrays and numbers that the user may keep."""
-        obs = {name: table.copy() for name, table in self._tables.items()}
-        for name, cell in self._scalars.items():
+        obs = {}
+        for name, get in self._getters:
+            obs[name] = get()
+        for name, cell in self._scalars:
             obs[name] = cell[0]
         return obs
+
+    def _give_away(self, position: int) -> Array:
+        """Return the only row of one of the arrays, and put a new array in its place."""
+        array = self.arrays[position]
+        self.arrays = (*self.arrays[:position], np.empty_like(array), *self.arrays[position + 1 :])
+        return array[0]

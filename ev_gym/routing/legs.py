@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev_gym.jit import Array, no_alloc_kernel, record
+from ev_gym.jit import Array, inlined, no_alloc_kernel, record
 from ev_gym.routing.dijkstra import (
     BY_TIME,
     DESCENT,
@@ -40,7 +40,7 @@ class Target(NamedTuple):
     destination: int  # the trip's destination, which no leg passes through; -1 lets legs to a station pass anywhere
 
 
-@no_alloc_kernel
+@inlined
 def search_legs(world: World, paths: Paths, target: Target, kind: int, goal: Goal) -> float:
     """Find each node's QUICK or FRUGAL leg to a target, among those that a full battery can drive.
 

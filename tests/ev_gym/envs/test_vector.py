@@ -132,7 +132,7 @@ def test_a_reset_waits_for_another_thread_that_is_using_the_shared_tables():
         resetting.result()
 
 
-@pytest.mark.parametrize(("cache_mb", "has_every_destination"), [(300, True), (11, False)])
+@pytest.mark.parametrize(("cache_mb", "has_every_destination"), [(300, True), (16, False)])
 def test_threads_only_read_the_estimates_that_trips_share(monkeypatch, cache_mb, has_every_destination):
     monkeypatch.setattr(caches, "_BYTES_PER_THREAD", 1)
     keys = ["action_mask", "choices", "announced_choices"]
