@@ -60,6 +60,8 @@ def outcomes_of(trips: Array, cost_min: Array, is_priced: bool, more: Sequence[t
     """Return an OUTCOME, or a PRICED_OUTCOME, for each of the TRIP records `trips`, which have ended.
 
     `cost_min` is each trip's cost, or its penalty. `more` are further (name, dtype) fields, which are left at 0.
+
+    The record is the priced one if `is_priced`.
     """
     dtype = PRICED_OUTCOME if is_priced else OUTCOME
     outcomes = np.zeros(len(trips), [*dtype.descr, *more])

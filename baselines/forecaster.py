@@ -40,7 +40,10 @@ def _experienced_minutes(history: History, day: int, roads: int) -> Array:
 
 
 def _slots_from(day: Array, firsts: Array, count: int) -> Array:
-    """Return `count` slots of a day from each of `firsts` on, as (len(firsts), rows, count). The day's ends hold."""
+    """Cut `count` slots out of a day's matrix from each of `firsts` on, as (len(firsts), rows, count).
+
+    A slot before the day's first or after its last repeats that first or last slot.
+    """
     slots = (firsts[:, None] + np.arange(count)).clip(0, day.shape[1] - 1)
     return day[:, slots].transpose(1, 0, 2)
 

@@ -166,7 +166,8 @@ def fixed_types(function: F) -> F:
 
     def first_call(*args: Any) -> Any:
         fixed = cast(Kernel, function).fixed_to(tuple(map(numba.typeof, args)))
-        cast(Any, call).__setstate__((fixed, (), {}, vars(call)))  # `call` now goes straight there, without Python code
+        # Point the partial object `call` at the machine code, so that later calls pass through no Python at all.
+        cast(Any, call).__setstate__((fixed, (), {}, vars(call)))
         return fixed(*args)
 
     call = functools.update_wrapper(functools.partial(first_call), function, updated=())

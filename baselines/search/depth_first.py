@@ -46,7 +46,10 @@ def _descend(
     world: World, reach: Array, times: Array, allowed: Array, problem: Any, space: Workspace,
     limit_min: float, budget: int,
 ) -> float:  # fmt: skip
-    """Search depth-first every branch that could arrive before `limit_min`. Return the least bound that was cut off."""
+    """Search depth-first every branch that could arrive before `limit_min`. Return the least bound that was cut off.
+
+    It gives up, with OUT_OF_BUDGET, once the problem has expanded `budget` labels.
+    """
     stack = space.queue
     reset_labels(world, space, problem, -np.inf)
     stack[0].value = 0

@@ -16,7 +16,7 @@ from ev_gym.world.rules import slot_at
 
 @inlined
 def prefetch_true_minutes(world: World, days: TrueDays, trips: Array, actions: Array, at: int) -> None:
-    """Prefetch the true minutes of the road or the queue that a later trip will enter."""
+    """Prefetch the true minutes of the road or the queue that trip `at + 16` will enter, if there is such a trip."""
     ahead = at + 16
     if ahead >= len(trips):
         return
@@ -31,21 +31,21 @@ def prefetch_true_minutes(world: World, days: TrueDays, trips: Array, actions: A
 
 @inlined
 def prefetch_newest(days: CompletedDays, trips: Array, at: int) -> None:
-    """Prefetch the start of a later trip's newest slot. The processor follows on by itself."""
+    """Prefetch the start of the newest slot of trip `at + 8`, if there is one. The processor follows on by itself."""
     if at + 8 < len(trips):
         prefetch(days.newest_h, moment_index(days, trips[at + 8]) * days.newest_h.shape[2], 4)
 
 
 @inlined
 def prefetch_window(days: CompletedDays, trips: Array, at: int) -> None:
-    """Prefetch the start of the next trip's window. The processor follows on by itself."""
+    """Prefetch the start of the window of trip `at + 1`, if there is one. The processor follows on by itself."""
     if at + 1 < len(trips):
         prefetch(days.windows, signed(window_index(days, trips[at + 1])) * days.windows.shape[1], 8)
 
 
 @inlined
 def prefetch_estimate_key(days: CompletedDays, cache: EstimateCache, trips: Array, at: int) -> None:
-    """Prefetch the key that says whether a later trip's estimates are cached."""
+    """Prefetch the key that says whether the estimates of trip `at + 16` are cached, if there is such a trip."""
     if at + 16 < len(trips):
         row, column = cell_of(cache, moment_index(days, trips[at + 16]), trips[at + 16])
         prefetch(cache.trip_key, signed(row) * cache.trip_key.shape[1] + signed(column), 1)
@@ -55,7 +55,7 @@ def prefetch_estimate_key(days: CompletedDays, cache: EstimateCache, trips: Arra
 def prefetch_estimates(
     world: World, reaches: ReachCache, days: CompletedDays, cache: EstimateCache, trips: Array, at: int
 ) -> None:
-    """Prefetch the parts of a shared estimate cache that a later trip's `choices` will read."""
+    """Prefetch the parts of a shared estimate cache that the `choices` of trip `at + 4` will read, if there is one."""
     if at + 4 >= len(trips) or not (cache.shared and reaches.every):
         return
     trip = trips[at + 4]

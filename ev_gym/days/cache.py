@@ -40,7 +40,7 @@ class DayCache:
         self.noise = float(scenario.sensing.noise)
         world = self.source.world
         rows = len(self.source.free_min)
-        nows = self.source.slots + WINDOW + 1
+        nows = self.source.slots + WINDOW + 1  # the values of `now`, up to where the window has left the day
         entries = min(max(days_bytes // day_bytes(self.source), 1), max(settings.days, 8))
         windows = min(max(windows_bytes // (4 * rows * WINDOW + 8), 1), entries * nows)
 
@@ -80,8 +80,10 @@ class DayCache:
             trips do not fit the cache together, they come in groups of rows, each of which is cached in its turn. What
             is written to a group reaches the originals.
         """
-        if count_misses(self.completed, needed, trips) and self.fill(needed, trips, threads):
-            return self._in_groups(needed, trips, arrays, threads)
+        if count_misses(self.completed, needed, trips):
+            misses_left = self.fill(needed, trips, threads)  # simulates, senses and completes
+            if misses_left:
+                return self._in_groups(needed, trips, arrays, threads)
         return ((trips, arrays),)
 
     def _in_groups(self, needed: int, trips: Array, arrays: Arrays, threads: int) -> Iterator[tuple[Array, Arrays]]:
@@ -111,7 +113,7 @@ class DayCache:
         if misses and needed >= NEEDS_NEWEST:
             keep_windows = needed == NEEDS_MATRIX
             loaded = [miss for miss in misses if miss.day in self._entry_of_day]
-            # Complete each moment once. Of the moments that take turns in one window, complete only one.
+            # Complete each moment once. Where several would be stored in the same row of `windows`, complete only one.
             distinct = {miss.window if keep_windows else miss.key: miss for miss in loaded}
             self._complete(list(distinct.values()), keep_windows, threads)
             misses = list_misses(self.completed, needed, trips)
@@ -173,7 +175,7 @@ class DayCache:
         return complete_window(reports, self.source.free_min[left_out:], roads, self.settings.completer, is_exact)
 
     def _complete(self, misses: Sequence[Miss], keep_windows: bool, threads: int) -> None:
-        """Sense and complete the moment of each miss, on several threads where that pays."""
+        """Sense and complete each miss's moment, on threads. `keep_windows` stores more than the newest slot."""
         if callable(self.settings.completer) or len(self.source.free_min) < _LEAST_ROWS_FOR_THREADS:
             threads = 1  # a user's own completer may not expect threads
         idle_threads = -len(misses) % threads
@@ -183,7 +185,7 @@ class DayCache:
         parallel_map(lambda miss: self._complete_moment(miss, keep_windows), misses, threads)
 
     def _complete_moment(self, miss: Miss, keep_window: bool) -> None:
-        """Complete one moment, and store its newest slot, and also its whole window if asked."""
+        """Complete one moment, and store its newest slot, and with `keep_window` also its whole window."""
         days, entry = self.completed, self._entry_of_day[miss.day]
         reports = self.reports_before(miss.day, miss.now)
         minutes = self.completion_of(reports)
@@ -234,7 +236,7 @@ def store_window(reports: Array, minutes: Array, newest_h: Array, window: Array)
         reports: The window before completion, which says which cells were sensed.
         minutes: The completed window, (rows, WINDOW).
         newest_h: Gets the newest slot, and then each station's mean wait.
-        window: Gets the whole window, flat, unless it is empty.
+        window: Gets the whole window, flat, unless it is empty. A sensed cell is marked by a minus sign.
     """
     rows = len(minutes)
     for row in range(rows):

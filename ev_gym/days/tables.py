@@ -90,7 +90,7 @@ def moment_index(days: CompletedDays, trip: Any) -> int:
 
 @inlined
 def window_index(days: CompletedDays, trip: Any) -> int:
-    """Return the row of `days.windows` for a trip's moment. Moments may take turns in a row, so check `window_key`."""
+    """Return the row of `days.windows` for a trip's moment. Several may have one row, so check `window_key`."""
     moment = moment_index(days, trip)
     windows = len(days.window_key)
     return unsigned(moment if moment < windows else moment % windows)  # `%` is slow

@@ -49,7 +49,7 @@ class TripBatch(OldBatchNames):
         threads: The most threads to use, or None for every core.
         max_episode_steps: The steps after which an episode is truncated, or None.
         reward: The user's own reward function, or None.
-        trips: Other `Trips` to draw from than the scenario's.
+        trips: Other `Trips` to draw from than the scenario's. They go into `scenario`, not into the attribute `trips`.
         observations_held: How many observations the caller holds at once, for the check of memory.
         **settings: The arguments of `Settings.of`.
 

@@ -48,7 +48,10 @@ class OneMap:
         self._choices_bytes = 600 * nodes if self._start_bytes or nodes > FEW_NODES else 0
 
     def step(self, trips: Array, actions: Array) -> None:
-        """Make sure that each trip's day is cached, and let each take its action."""
+        """Make sure that each trip's day is cached, and let each take its action.
+
+        The loop runs once, unless the trips are on more days than the cache can hold together.
+        """
         caches = self.caches
         with caches.lock:
             for cached_trips, (their_actions,) in caches.days.ensure(NEEDS_TRUTH, trips, (actions,), self.threads):

@@ -89,7 +89,10 @@ class Seeded:
 
     @property
     def np_random(self: Any) -> np.random.Generator:
-        """Gymnasium's generator, whose state also holds the streams that the trips are drawn from."""
+        """Gymnasium's generator, whose state also holds the streams that the trips are drawn from.
+
+        `reset(seed=...)` makes a plain generator, so the first read after that swaps it for one with the streams.
+        """
         if self._np_random is None:
             self._np_random, self._np_random_seed = seeding.np_random()
         seed = self._np_random_seed  # -1 for a generator that was assigned

@@ -123,8 +123,9 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
             action: A number in the action space. A masked action does not raise: it idles, or strands the EV.
 
         Returns:
-            The observation; the reward, which is minus the step's cost in hours; whether the trip has ended; whether
-            it timed out; and the info, which has the trip's minutes so far and `is_success`.
+            The observation, the reward, `terminated`, `truncated` and the info. The reward is minus the step's cost in
+            hours. Every end of a trip is `terminated`, and a time-out is `truncated` too. The info has the trip's
+            minutes so far, and `is_success`.
 
         Raises:
             ScenarioError: If the action is not in the action space.
@@ -139,12 +140,17 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         """Return an action as an int, or raise ScenarioError. A plain whole number skips NumPy's slower check."""
         try:
             number = operator.index(action)
+            if 0 <= number < self.batch.action_count:
+                return number
         except TypeError:
-            number = -1
-        return number if 0 <= number < self.batch.action_count else self.batch.checked(action).item()
+            pass  # it may still be an array of one action
+        return self.batch.checked(action).item()
 
     def _observe_and_report(self) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Return the five values of `step` for the trip as it now stands."""
+        """Return the five values of `step` for the trip as it now stands.
+
+        After a reset, this is the first to read the trip's day, and so is where a new day is simulated.
+        """
         batch = self.batch
         try:
             batch.write_observation(self._buffer.arrays)

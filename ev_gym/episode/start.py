@@ -86,7 +86,8 @@ def _try_random_ends(
     for attempt in range(_TRIES):
         stream, random_node = uniform_int(stream, len(world.nodes))
         origin = random_node if ranges.origin == ANY else ranges.origin
-        if ranges.destination == ANY and (attempt % 4 == 0 or ranges.origin != ANY):  # a new one costs a search
+        # A new destination costs a search, so each gets four origins, unless the origin is fixed.
+        if ranges.destination == ANY and (attempt % 4 == 0 or ranges.origin != ANY):
             stream, destination = uniform_int(stream, len(world.nodes))
         reach = reach_to(world, reaches, destination, trip.cache_place)
         stream, battery_share = uniform(stream)
@@ -106,7 +107,8 @@ def _try_all_ends(world: World, reaches: ReachCache, ranges: TripRanges, battery
     """Give the trip the first feasible origin and destination, once chance has found none. Return whether any exists.
 
     If any trip from a node is feasible, so is one to a neighbour, so only neighbours are tried as the destination.
-    That fails where the EV must arrive with some charge, and then every node is tried.
+    Where the EV must arrive with some charge, a neighbour may be infeasible when a further node is not,
+    so every node is tried.
     """
     tries_every_node = ranges.destination == ANY and world.arrive_kwh > 0.0
     rounds = len(world.nodes) if tries_every_node else 1

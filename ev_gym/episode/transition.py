@@ -10,7 +10,17 @@ from ev_gym.jit import Array, fixed_types, inlined, no_alloc_kernel, unsigned
 from ev_gym.routing.reach import ReachCache, battery_after_link, reach_to
 from ev_gym.world.actions import CHARGE, DRIVE, SKIP, WAIT, level_kwh_of, link_of
 from ev_gym.world.layout import World
-from ev_gym.world.rules import battery_after, cost_of, cross, price_at, slot_at, stop_minutes, stop_money
+from ev_gym.world.rules import (
+    NO_LAST_SLOT,
+    PLUG_AT_ONCE,
+    battery_after,
+    cost_of,
+    cross,
+    price_at,
+    slot_at,
+    stop_minutes,
+    stop_money,
+)
 from ev_gym.world.traffic import SLOT_MIN
 
 
@@ -26,7 +36,7 @@ def take_actions(world: World, reaches: ReachCache, days: TrueDays, trips: Array
         trip.reward = 0.0
         if trip.ending == UNDER_WAY and actions[at] != SKIP:
             reach = reach_to(world, reaches, trip.destination, trip.cache_place)
-            act(world, reach, true_day(days, trip.day), trip, actions[at], 0.0)
+            act(world, reach, true_day(days, trip.day), trip, actions[at], PLUG_AT_ONCE)
 
 
 @inlined
@@ -41,7 +51,7 @@ def act(world: World, reach: Array, times: Array, trip: Any, action: int, plug_m
         times: The day's true minutes, (rows, slots).
         trip: The TRIP record to update.
         action: The action. One that means nothing here idles for a slot.
-        plug_min: When a fleet's EV would get its plug, if the action is a charge. It is 0 for a lone EV.
+        plug_min: The clock time at which a fleet's EV would get its plug, or PLUG_AT_ONCE.
     """
     spent_before_min = trip.spent_min
     money_before = trip.money
@@ -76,19 +86,22 @@ def _drive(world: World, reach: Array, times: Array, trip: Any, link: Any) -> fl
     """Drive a link, and return the minutes that it took. The trip may arrive, or be stranded."""
     station = world.nodes[unsigned(trip.node)].station
     if world.on_site and station >= 0:
-        _remember_station(trip, station, slot_at(world.start_min, trip.clock_min, 2**31 - 1))
+        _remember_station(trip, station, slot_at(world.start_min, trip.clock_min, NO_LAST_SLOT))
     minutes = cross(times, link.row, world.start_min, trip.clock_min)
     trip.drive_min += minutes
     trip.distance_km += link.km
     left_kwh = battery_after_link(world, reach, trip.destination, link, trip.battery_kwh)
-    if left_kwh < 0.0:  # the battery runs out on this road, or surely will on a later one
-        trip.ending = STRANDED
-        left_kwh = battery_after(world, trip.battery_kwh, link.kwh, 0.0)
-    elif link.to == trip.destination:
-        trip.ending = ARRIVED
-    if left_kwh >= 0.0:  # it gets to the end of this road
+    if left_kwh >= 0.0:
         trip.node = link.to
-    trip.battery_kwh = max(left_kwh, 0.0)
+        trip.battery_kwh = left_kwh
+        if link.to == trip.destination:
+            trip.ending = ARRIVED
+    else:  # the battery runs out on this road, or surely will on a later one
+        trip.ending = STRANDED
+        at_end_kwh = battery_after(world, trip.battery_kwh, link.kwh, 0.0)
+        if at_end_kwh >= 0.0:
+            trip.node = link.to
+        trip.battery_kwh = max(at_end_kwh, 0.0)
     return minutes
 
 

@@ -60,7 +60,7 @@ RESULT = record(
         ("wait_min", "f8"),
         ("charge_min", "f8"),
         ("money", "f8"),
-        ("cost_min", "f8"),
+        ("cost_min", "f8"),  # what was spent, without any penalty
         ("vehicle", "i8"),  # in a fleet, whose turn it is
         ("is_success", "?"),
         ("terminated", "?"),
@@ -139,7 +139,7 @@ def has_failed(trip: Any) -> bool:
 def penalty_min(world: World, trip: Any) -> float:
     """Return the whole cost of a trip that fails.
 
-    A trip that arrives sets out on its last road before the deadline, so it always costs less than this.
+    A trip that arrives sets out on its last road before the deadline, so it costs at least an hour less than this.
     """
     return trip.deadline_min + world.longest_road_min + 60.0
 

@@ -97,7 +97,10 @@ def _sense_station(world: World, times: Array, fleet: Fleet, crowd: Crowd, stati
 
 @inlined
 def _count_cars(visits: Array, last: int, from_min: float) -> tuple[int, int, int]:
-    """Count a station's cars that joined in the slot from `from_min`, in the slot before, and that wait as it ends."""
+    """Count a station's cars that joined in the slot from `from_min`, in the slot before, and that wait as it ends.
+
+    `last` is the index of the station's latest visit.
+    """
     joined = joined_before = waiting = 0
     to_min = from_min + SLOT_MIN
     at = last

@@ -9,7 +9,7 @@ from ev_gym.routing.reach import ReachCache, reach_to
 from ev_gym.world.actions import CHARGE, level_kwh_of
 from ev_gym.world.layout import World
 from ev_gym.world.plugs import serve
-from ev_gym.world.rules import cost_of, stop_minutes
+from ev_gym.world.rules import PLUG_AT_ONCE, cost_of, stop_minutes
 
 
 @inlined
@@ -55,7 +55,7 @@ def _join_queue(world: World, times: Array, fleet: Fleet, level_kwh: float) -> f
     admit_others(fleet, station, trip.clock_min)
     visit.vehicle, visit.station, visit.arrive_min = tally.vehicle, station, trip.clock_min
     visit.cross_min, visit.stay_min = stop_minutes(
-        world, times, world.start_min, trip.clock_min, 0.0, station, trip.battery_kwh, level_kwh
+        world, times, world.start_min, trip.clock_min, PLUG_AT_ONCE, station, trip.battery_kwh, level_kwh
     )
     serve(fleet.visits, tally.visits, fleet.lines[station].last, fleet.working[station])
     fleet.lines[station].last = tally.visits
@@ -69,7 +69,7 @@ def take_action(world: World, reaches: ReachCache, times: Array, fleet: Fleet, a
     tally = fleet.tally[0]
     trip = fleet.trips[tally.vehicle]
     before_money = trip.money
-    plug_min = 0.0
+    plug_min = PLUG_AT_ONCE
     if kind_of(world, trip, action) == CHARGE:
         plug_min = _join_queue(world, times, fleet, level_kwh_of(world, action))
     act(world, reach_to(world, reaches, trip.destination, trip.cache_place), times, trip, action, plug_min)

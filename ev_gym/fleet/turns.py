@@ -41,7 +41,11 @@ class Pace(NamedTuple):
 
 
 def new_episode(one_map: OneMap, trips: Array, announce: bool) -> Episode:
-    """Set up a fleet's day for these TRIP records, with the day's other drivers, before the first turn."""
+    """Set up a fleet's day for these TRIP records, with the day's other drivers, before the first turn.
+
+    That is the fleet's state, the crowd's sensing of the stations, and the board of announced stops, which stays empty
+    unless `announce` is true.
+    """
     days, day = one_map.caches.days, trips["day"].item(0)
     others = others_of(days.source, one_map.settings.split, day)
     crowd = new_crowd(days.source, one_map.settings, days.noise, day, len(trips), others)

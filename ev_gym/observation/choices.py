@@ -25,7 +25,22 @@ CHOICE_FEATURES = (
     *("allowed", "is_charge", "step_h", "total_h", "behind", "free_flow_h", "battery_after"),
     *("to_stop_h", "wait_h", "mean_wait_h", "per_plug"),
 )
-"""The names of the columns of the key `choices`. docs/environment.md says what each holds."""
+"""The names of the columns of the key `choices`. Times are in hours.
+
+| Column | Holds |
+|---|---|
+| `allowed` | 1. A masked action's whole row is 0. |
+| `is_charge` | 1 for a charge. |
+| `step_h` | The expected time of this action. |
+| `total_h` | The estimated cost from here to the destination, this action included. |
+| `behind` | How far `total_h` is above the best row's, as a share of that, up to 1. |
+| `free_flow_h` | The quickest drive to the destination by this way, with no traffic and no stop. |
+| `battery_after` | The battery after this action, as a share of a full one. |
+| `to_stop_h` | For a drive, the time to the next stop, or to the destination if there is none. |
+| `wait_h` | The newest wait at that stop, or at this station for a charge or a wait. |
+| `mean_wait_h` | The mean wait there over the last two hours. |
+| `per_plug` | 1 / the number of plugs there. |
+"""
 ALLOWED, IS_CHARGE, STEP, TOTAL, BEHIND, FREE_FLOW, AFTER, TO_STOP, WAIT, MEAN_WAIT, PER_PLUG = range(11)
 _COLUMNS = len(CHOICE_FEATURES)
 
@@ -175,11 +190,11 @@ def _stop_here_min(
     node = unsigned(trip.node)
     station = world.nodes[node].station
     stop = estimates.stops[station]
-    plug_min = charge_minutes(world, station, trip.battery_kwh, level_kwh)
-    cost_min = stop.wait_min + stop.plug_weight * plug_min
+    charging_min = charge_minutes(world, station, trip.battery_kwh, level_kwh)
+    cost_min = stop.wait_min + stop.plug_weight * charging_min
     if world.min_per_money > 0.0:
         cost_min = cost_of(world, cost_min, stop_money(world, station, clock_min, trip.battery_kwh, level_kwh))
-    return stop.wait_min + plug_min, cost_min + time_to_go(world, estimates, node, level_kwh)[0]
+    return stop.wait_min + charging_min, cost_min + time_to_go(world, estimates, node, level_kwh)[0]
 
 
 @inlined

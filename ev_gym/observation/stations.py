@@ -9,7 +9,7 @@ from ev_gym.episode.trip import REMEMBERED
 from ev_gym.jit import Array, elementwise, inlined, no_alloc_kernel, signed
 from ev_gym.observation.knowledge import Knowledge
 from ev_gym.world.layout import World
-from ev_gym.world.rules import price_at, slot_at
+from ev_gym.world.rules import NO_LAST_SLOT, price_at, slot_at
 from ev_gym.world.traffic import SLOT_MIN
 
 PRICE_FEATURES = ("fee_h", "price_h", "next_in_h", "next_price_h", "then_in_h", "then_price_h")
@@ -80,7 +80,7 @@ def sighting(world: World, days: CompletedDays, trip: Any, back: int) -> tuple[i
         The station or -1 for none, the index in `days.sights` of what it saw, and the minutes since.
     """
     here = signed(world.nodes[trip.node].station)
-    now = slot_at(world.start_min, trip.clock_min, 2**31 - 1)
+    now = slot_at(world.start_min, trip.clock_min, NO_LAST_SLOT)
     station, slot = here, now
     if back > 0:
         station, slot = signed(trip.left_station[back - 1]), signed(trip.left_slot[back - 1])

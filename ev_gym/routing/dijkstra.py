@@ -249,7 +249,7 @@ def dijkstra_forward(world: World, paths: Paths, search: Search) -> float:
 
 @no_alloc_kernel
 def dijkstra(world: World, paths: Paths, row_min: Array, search: Search, backward: bool) -> float:
-    """Run Dijkstra's search from the sources in `paths`, in either direction. No path passes through a zone.
+    """Run Dijkstra's search from the sources in `paths`, forward or `backward`. No path passes through a zone.
 
     A road that gains energy would have a negative cost. Johnson's method avoids that: it charges each road only for
     the energy beyond its rise in potential. Returns the cost up to which the marks are final.

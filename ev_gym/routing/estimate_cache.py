@@ -33,13 +33,17 @@ class EstimateCache(NamedTuple):
 
 
 def new_estimate_cache(world: World, moments: int, budget_bytes: int, most_rows: int = 4096) -> EstimateCache:
-    """Allocate an empty cache.
+    """Allocate an empty cache for the quick planner's tables, and decide how it is used.
+
+    It is *shared* if the network is small, has few stations and no `arrive_kwh`, and the budget holds a row for every
+    moment. Otherwise each trip has a row of its own, and its legs are searched lazily unless some rule reads them all.
 
     Args:
         world: The map.
-        moments: How many moments the day cache holds. The cache is shared only if it can have a row for each.
+        moments: How many moments, which are pairs of a day and a slot, the day cache holds.
         budget_bytes: The most memory to take.
-        most_rows: The most rows of a cache that is not shared. A fleet asks for 1, and so gets the table of hops.
+        most_rows: The most rows of a cache that is not shared. A fleet asks for 1, and its cache then also keeps a
+            table of the legs between stations.
     """
     nodes, stations = len(world.nodes), len(world.stations)
     listed = stations if lists_all_stations(world) else SHORTLIST

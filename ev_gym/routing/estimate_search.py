@@ -3,6 +3,7 @@
 `reset_estimates` begins. On a small network it runs every search at once. On a large one the estimates are lazy:
 `search_for_node` runs only the searches that `time_to_go` would read at one node, and stops each soon after that node.
 
+A `kind` is QUICK or FRUGAL, and a search's `frontier` is the cost up to which its marks are final.
 `newest_h` is always the newest completed slot in hours: the roads, the stations' waits, and then their mean waits.
 """
 
@@ -32,7 +33,7 @@ def reset_estimates(
 ) -> None:
     """Set the estimates up for a new destination or moment, and fill them unless they are lazy.
 
-    The legs to the stations are kept from the last call where only the destination has changed.
+    Unless `is_new_moment`, only the destination has changed since the last call, and the legs to the stations are kept.
     """
     stations = len(estimates.stops)
     for station, stop in enumerate(estimates.stops):

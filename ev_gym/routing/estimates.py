@@ -117,10 +117,10 @@ def battery_at_station(
 @inlined
 def _time_via_stop(world: World, stop: Any, station: int, drive_min: float, left_kwh: float) -> float:
     """Return the time to drive to a station, queue, charge from `left_kwh` to its best level, and finish the trip."""
-    plug_min = stop.plug_weight * (stop.level_min - charge_from_empty_min(world, unsigned(station), left_kwh))
+    charging_min = stop.plug_weight * (stop.level_min - charge_from_empty_min(world, unsigned(station), left_kwh))
     if world.min_per_money > 0.0:
-        plug_min += stop.price_min * (stop.level_kwh - left_kwh)
-    return drive_min + stop.wait_min + max(plug_min, 0.0) + stop.onward_min
+        charging_min += stop.price_min * (stop.level_kwh - left_kwh)
+    return drive_min + stop.wait_min + max(charging_min, 0.0) + stop.onward_min
 
 
 @inlined

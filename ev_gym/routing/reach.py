@@ -57,7 +57,7 @@ class ReachCache(NamedTuple):
 
 
 def new_reach_cache(world: World, budget_bytes: int, is_long_lived: bool = True) -> ReachCache:
-    """Allocate an empty cache within a budget. A small network that is used for long gets a table for every node."""
+    """Allocate an empty cache within a budget. A small network that `is_long_lived` gets a table for every node."""
     nodes = len(world.nodes)
     tables_in_budget = max(budget_bytes // (nodes * REACH.itemsize + 8), 1)
     every = tables_in_budget >= nodes or (is_long_lived and nodes <= FEW_NODES)
@@ -103,7 +103,8 @@ def fill_reach(world: World, paths: Paths, destination: int, reach: Array) -> No
     """Fill the reach table of one destination.
 
     It searches back from the destination for the least energy. The stations that one charge gets there from then
-    join the sources, and it searches again, until no new station joins.
+    join the sources, and it searches again, until no new station joins. These searches add up each road's worst time,
+    and each station's worst queue and dearest full charge, so no traffic makes their plan cost more than `sure_min`.
     """
     marks = paths.marks
     for link in world.links:
@@ -128,7 +129,7 @@ def fill_reach(world: World, paths: Paths, destination: int, reach: Array) -> No
         start_at_destination(world, paths, 1.0, destination)
         for station in world.stations:
             if reach[station.node].stops != NO_STOPS and station.node != destination:
-                add_source(paths, station.node, 0.0, reach[station.node].sure_min, 0.0, 0)
+                add_source(paths, station.node, 0.0, reach[station.node].sure_min, 0.0, 0)  # arriving empty is enough
         dijkstra_backward(world, paths, frugal)
         stops += 1
     for node in range(len(reach)):

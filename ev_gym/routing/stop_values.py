@@ -157,5 +157,5 @@ def _pass_on(hops: Array, stop: Any, station: int) -> None:
     weight, level_min, level_kwh, price_min = stop.plug_weight, stop.level_min, stop.level_kwh, stop.price_min
     rest_min = stop.wait_min + stop.onward_min
     for start in range(unsigned(len(onward_min))):
-        plug_min = weight * (level_min - charged_min[start]) + price_min * (level_kwh - left_kwh[start])
-        onward_min[start] = min(onward_min[start], drive_min[start] + max(plug_min, np.float32(0.0)) + rest_min)
+        charging_min = weight * (level_min - charged_min[start]) + price_min * (level_kwh - left_kwh[start])
+        onward_min[start] = min(onward_min[start], drive_min[start] + max(charging_min, np.float32(0.0)) + rest_min)

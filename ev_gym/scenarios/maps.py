@@ -258,7 +258,8 @@ def arrive_percents(scenario: Scenario | Maps) -> list[float]:
     Returns:
         The `Trips.arrive_percent` of the scenario, or of each scenario in `Maps.largest`.
     """
-    return [each.trips.arrive_percent for each in (scenario.largest if isinstance(scenario, Maps) else [scenario])]
+    scenarios = scenario.largest if isinstance(scenario, Maps) else [scenario]
+    return [each.trips.arrive_percent for each in scenarios]
 
 
 def with_trips(scenario: Any, trips: TripsLike | None) -> Any:

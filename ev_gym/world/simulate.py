@@ -211,11 +211,12 @@ def simulate_day(stream: Stream, world: World, city: City, times: Array, counts:
         counts: (stations, slots). Gets `queues.COUNT` records.
     """
     slots = times.shape[1]
-    _fill_congestion(fork(stream, _CONGESTION), city.roads, times)
-    _add_incidents(fork(stream, _INCIDENTS), world, city, times)
+    factors = times  # each road's time over its free-flow time, which is then turned into minutes in place
+    _fill_congestion(fork(stream, _CONGESTION), city.roads, factors)
+    _add_incidents(fork(stream, _INCIDENTS), world, city, factors)
     for row, road in enumerate(city.roads):
         for slot in range(slots):
-            times[row, slot] = road.free_min * min(times[row, slot], WORST_FACTOR)
+            times[row, slot] = road.free_min * min(factors[row, slot], WORST_FACTOR)
     for index in range(len(city.sites)):
         wait_min = simulate_station(stream, city, index, counts[index]).wait_min
         for slot in range(slots):

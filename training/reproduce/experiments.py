@@ -60,7 +60,10 @@ class Measurements:
     training: Comparison
 
     def scheme(self, name: str) -> tuple[Comparison, str]:
-        """Return the comparison that holds one of the paper's SCHEMES, and the name of its policy there."""
+        """Return the comparison that holds one of the paper's SCHEMES, and the name of its policy there.
+
+        Scheme 1 is backtracking without sensing, scheme 2 is backtracking with it, and scheme 3 is greedy with it.
+        """
         comparison = self.unsensed if name == "scheme 1" else self.sensed[PARTICIPATION]
         return comparison, "greedy" if name == "scheme 3" else "backtracking"
 

@@ -371,8 +371,9 @@ def _guess_silent(silent: Array, free_min: Array, roads: int, filled: Array) -> 
         if free > 0.0 and not silent[row]:
             for slot in range(slots):
                 minutes = filled[row, slot]
-                speeds[slot] += free / minutes if minutes > 0.0 else 0.0
-                counts[slot] += minutes > 0.0
+                if minutes > 0.0:
+                    speeds[slot] += free / minutes
+                    counts[slot] += 1
     congestion = np.empty(slots)
     for slot in range(slots):
         congestion[slot] = counts[slot] / speeds[slot] if speeds[slot] > 0.0 else 1.0
@@ -396,7 +397,7 @@ def _smooth(reports: Array, free_min: Array, roads: int, exact: bool, room: Arra
         seen, low, high = 0, np.inf, 0.0
         for slot in range(slots):
             value = reports[row, slot]
-            seen += value == value
+            seen += value == value  # this counts the reports, as only NaN differs from itself
             low, high = value if value < low else low, value if value > high else high
         if seen == 0:
             silent[row] = True
