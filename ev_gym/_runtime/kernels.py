@@ -21,26 +21,38 @@ from ev_gym._runtime.threads import fork_safe_lock
 Signature = tuple[Any, ...]
 """The Numba types of a call's arguments."""
 _COMPILING = fork_safe_lock()  # so that no forked child inherits Numba's own lock from a kernel's compilation
-_HELD_SIGNALS = [getattr(_signal, name) for name in ("SIGINT", "SIGTERM", "SIGALRM") if hasattr(_signal, name)]
+_STOPPING_SIGNALS = ("SIGINT", "SIGTERM", "SIGALRM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGBREAK")
+_HELD_SIGNALS = [getattr(_signal, name) for name in _STOPPING_SIGNALS if hasattr(_signal, name)]
 
 
 def call_uninterrupted(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
-    """Call compiled code, and put off Python's handlers of Ctrl-C, SIGTERM and SIGALRM until it has returned.
+    """Call compiled code, and put off Python's handlers of Ctrl-C and other signals to stop, until it has returned.
 
     To return an array or a named tuple, Numba calls Python code, and does not check whether that failed. The handler of
     a signal that came during the kernel would run right there, and its exception would crash the process. If the
     call first compiles the kernel for new types, the handlers wait for that too.
     """
-    handlers, caught = {}, []
+    handlers = {number: handler for number in _HELD_SIGNALS if callable(handler := _signal.getsignal(number))}
+    caught = []
+    is_running = True
+
+    def hold(number: int, frame: Any) -> None:
+        if is_running:
+            caught.append((number, frame))
+        else:  # another signal's exception came before this handler was put back
+            handlers[number](number, frame)
+
     try:
-        with contextlib.suppress(ValueError):  # raised outside the main thread, where no handler runs
-            for number in _HELD_SIGNALS:
-                if callable(_signal.getsignal(number)):
-                    handlers[number] = _signal.signal(number, lambda *event: caught.append(event))
+        try:
+            for number in handlers:
+                _signal.signal(number, hold)
+        except ValueError:  # this is not the main thread, and so runs no handler
+            handlers.clear()
         return function(*arguments, **keywords)
     finally:
-        for number in reversed(handlers):
-            _signal.signal(number, handlers[number])
+        is_running = False
+        for number, handler in handlers.items():
+            _signal.signal(number, handler)
         for number, frame in caught:
             handlers[number](number, frame)
 

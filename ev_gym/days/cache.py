@@ -178,7 +178,7 @@ class DayCache:
         """Sense and complete each miss's moment, on threads. `keep_windows` stores more than the newest slot."""
         if callable(self.settings.completer) or len(self.source.free_min) < _LEAST_ROWS_FOR_THREADS:
             threads = 1  # a user's own completer may not expect threads
-        idle_threads = -len(misses) % threads
+        idle_threads = -len(misses) % threads  # those left without a moment in the last round
         misses = [*misses, *self._next_moments(misses, idle_threads)]
         for miss in misses:
             self._sense(miss.day, miss.now)

@@ -20,7 +20,7 @@ class Miss(NamedTuple):
     trip: int  # its position in the batch
     day: int
     now: int
-    window: int  # the `window_index` of its moment, once its day is cached
+    window: int  # the row of `CompletedDays.windows` for its moment, once its day is cached
     key: int  # the `moment_key`
 
 

@@ -89,7 +89,7 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         self.action_space = gym.spaces.Discrete(batch.action_count)
         self.render_mode = render_mode and one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.route: list[int] = []
-        self._buffer = ObservationBuffer(batch.observer)
+        self._observation_buffer = ObservationBuffer(batch.observer)
         self._viewer: Any = None
 
     def reset(
@@ -153,7 +153,7 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         """
         batch = self.batch
         try:
-            batch.write_observation(self._buffer.arrays)
+            batch.write_observation(self._observation_buffer.arrays)
         except BaseException:
             batch.abandon_trips()
             raise
@@ -172,7 +172,7 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
             info["vehicle"] = vehicle
         if self.render_mode == "human":
             self.render()
-        return self._buffer.take(), reward, terminated, truncated, info
+        return self._observation_buffer.take(), reward, terminated, truncated, info
 
     def _episodes_map(self) -> OneMap | None:
         """Return the map of the current episode, or None before the first reset."""
@@ -194,7 +194,9 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         return at_start(self.batch.trips) if self.batch.ready else None
 
     def action_masks(self) -> Array:
-        """Say which actions still lead to the destination. MaskablePPO calls this.
+        """Say which actions leave the destination within reach of the battery. MaskablePPO calls this.
+
+        The mask takes no account of the deadline or the limit on steps.
 
         Returns:
             A boolean for each action. At least one is true.
@@ -234,9 +236,9 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         return copy.deepcopy(self)  # two environments must never share a trip
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_buffer", "_viewer")}
+        return {name: value for name, value in vars(self).items() if name not in ("_observation_buffer", "_viewer")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self._buffer = ObservationBuffer(self.batch.observer)
+        self._observation_buffer = ObservationBuffer(self.batch.observer)
         self._viewer = None

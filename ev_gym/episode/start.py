@@ -29,7 +29,7 @@ class TripRanges(NamedTuple):
     most_kwh: float  # it may be raised up to this, where no trip is feasible with less
     early_min: float  # the departure is from this
     late_min: float  # to this
-    long_kwh: float  # a trip that needs less energy is drawn only where no other is found
+    long_kwh: float  # `Trips.min_km` as energy; a trip that needs less is drawn only where no other is found
     max_steps: int
 
 
@@ -140,7 +140,7 @@ def _raised_battery(ranges: TripRanges, need_kwh: float, battery_share: float) -
 @inlined
 def _set_if_feasible(world: World, trip: Any, reach: Array, origin: int, destination: int, battery_kwh: float) -> bool:
     """Give the trip these ends, this battery and its deadline, if it can then arrive. Return whether it can."""
-    battery_kwh = battery_after(world, battery_kwh, 0.0, reach[origin].need_kwh)
+    battery_kwh = battery_after(world, battery_kwh, 0.0, reach[origin].need_kwh)  # -1 if it is too little
     if origin == destination or battery_kwh < 0.0:
         return False
     trip.origin, trip.destination, trip.start_kwh = origin, destination, battery_kwh

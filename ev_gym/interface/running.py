@@ -13,3 +13,5 @@ from ev_gym.fleet.batch import FLEET_KEYWORDS, FleetBatch, checked_vehicles, new
 from ev_gym.legacy.names import loading_a_saved_model, takes_lanes
 from ev_gym.scenarios.load import ScenarioLike, load_maps, load_one
 from ev_gym.scenarios.maps import TripsLike, typical_row_count, with_trips
+
+VectorFace, usual_rows = VectorAttributes, typical_row_count  # their released names

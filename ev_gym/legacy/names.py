@@ -102,7 +102,7 @@ class OldBatchNames:
     @property
     def network(self: Any) -> dict[str, Array]:
         """The keys `links` and `nodes` of a "full" observation, and else nothing."""
-        return ObservationBuffer(self.maps.observer_of(("links", "nodes"))).take() if self.full else {}
+        return ObservationBuffer(self.map_of().observer_of(("links", "nodes"))).take() if self.full else {}
 
 
 class OldStepNames:

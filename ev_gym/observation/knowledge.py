@@ -57,6 +57,9 @@ def estimates_for(knowledge: Knowledge, trip: Any) -> Estimates:
     if cache.trip_key[row, column] != trip_key:
         reach = reach_to(world, knowledge.reaches, trip.destination, trip.cache_place)
         is_new_moment = cache.moment_key[row] != moment
+        if is_new_moment:  # the row's legs to the stations are about to change, under its other columns too
+            for other in range(cache.trip_key.shape[1]):
+                cache.trip_key[row, other] = 0
         newest_h = newest_slot(knowledge.days, trip)
         reset_estimates(world, knowledge.reaches.paths, reach, newest_h, is_new_moment, estimates)
         cache.moment_key[row] = moment

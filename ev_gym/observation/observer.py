@@ -143,8 +143,9 @@ class Observer(BaseObserver):
         self.needed = max((key.need for key in shown), default=NEEDS_NOTHING)
         self.uses_estimates = any(key.uses_estimates for key in shown)
 
+        # One call is quicker than two, so with `choices` its writer also takes over the mask and the other basic keys.
         writer_of = {name: key.write for name, key in changing.items()}
-        if "choices" in names:  # its writer fills the basic keys too
+        if "choices" in names:
             writer_of |= {
                 name: write_basic_keys_and_choices for name, each in writer_of.items() if each is write_basic_keys
             }

@@ -273,7 +273,9 @@ def dijkstra(world: World, paths: Paths, row_min: Array, search: Search, backwar
             return cost
         here = marks[unsigned(index)]
         node = world.nodes[unsigned(index)]
-        may_go_on = backward if index == destination else node.through != 0
+        may_go_on = node.through != 0
+        if index == destination:  # a backward search starts there, and a forward one ends there
+            may_go_on = backward
         if cost > here.cost or not may_go_on:
             continue
         here_min, here_kwh, source = here.minutes, here.kwh, here.source

@@ -7,7 +7,7 @@ from ev_gym.jit import Array, record
 NODE = record(
     [
         ("first", "u4"),  # the links out of the node are links[first:stop]
-        ("stop", "u4"),
+        ("stop", "u4"),  # the end of that slice, and nothing to do with charging
         ("in_first", "u4"),  # the links into it are inbound[in_first:in_stop]
         ("in_stop", "u4"),
         ("station", "i4"),  # the index of the node's station, or -1

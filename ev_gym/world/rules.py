@@ -1,4 +1,8 @@
-"""The rules of the world. The environments and every planner call these. docs/paper.md lists the equations."""
+"""The rules of the world. The environments and every planner call these.
+
+Equations are numbered as in Qian, Zhou, Yu and Wu, *Electric Vehicles Charging Scheduling Optimization for Total
+Elapsed Time Minimization*. docs/paper.md lists them.
+"""
 
 import math
 

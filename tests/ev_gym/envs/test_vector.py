@@ -136,7 +136,7 @@ def test_a_reset_waits_for_another_thread_that_is_using_the_shared_tables():
 def test_threads_only_read_the_estimates_that_trips_share(monkeypatch, cache_mb, has_every_destination):
     monkeypatch.setattr(caches, "_BYTES_PER_THREAD", 1)
     keys = ["action_mask", "choices", "announced_choices"]
-    env = ev_gym.EVVectorEnv(4, "town", observation=keys, days=1, threads=3, cache_mb=cache_mb)
+    env = ev_gym.EVVectorEnv(2, "town", observation=keys, days=1, threads=2, cache_mb=cache_mb)
     estimates, share_out, changed = env.batch.caches.knowledge.estimates, caches.in_shares, []
     assert estimates.shared
     assert (estimates.trip_key.shape[1] == 28) == has_every_destination

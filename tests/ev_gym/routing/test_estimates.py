@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from ev_gym import CHOICE_FEATURES, EVVectorEnv, Station, Vehicle, random_scenario
+from ev_gym import CHOICE_FEATURES, EVEnv, EVVectorEnv, Station, Vehicle, random_scenario
 from ev_gym.envs import caches
 from tests.ev_gym.envs.test_vector import mostly_allowed
 from tests.worlds import assert_same
@@ -57,3 +57,18 @@ def test_announced_choices_see_every_route_of_lazy_estimates():
     alone = EVVectorEnv(4, scenario, observation=["announced_choices"], days=2, cache_mb=300)
     assert_same(both.reset(seed=0)[0]["announced_choices"], alone.reset(seed=0)[0]["announced_choices"])
     assert alone.batch.maps.caches.knowledge.estimates.searched[:4].all()
+
+
+def test_a_day_that_comes_back_to_the_cache_gets_its_own_estimates():
+    def choices(env, day, destination):
+        options = {"day": day, "origin": "1", "destination": destination, "battery_kwh": 5, "depart_min": 480}
+        return env.reset(seed=0, options=options)[0]["choices"]
+
+    env = EVEnv("town", observation="compact", days=1, cache_mb=77)
+    entries = len(env.batch.caches.days.true.minutes)
+    first = choices(env, 0, "11")
+    assert env.batch.caches.knowledge.estimates.shared
+    assert first[:, PER_PLUG].any()
+    for day in range(1, 2 * entries):
+        choices(env, day, "12")
+    assert_same(choices(env, 0, "11"), first)
