@@ -70,9 +70,9 @@ def fill_working(stream: Stream, outages: Outages, plugs: int, counts: Array) ->
 
 
 @inlined
-def _wait_area(plug_free_min: float, from_min: float, to_min: float) -> float:
-    """Integrate the wait for a plug that comes free at `plug_free_min` over the arrival times `from_min` to `to_min`."""
-    return (max(plug_free_min - from_min, 0.0) ** 2 - max(plug_free_min - to_min, 0.0) ** 2) / 2.0
+def _wait_area(vacant_min: float, from_min: float, to_min: float) -> float:
+    """Integrate the wait for a plug that comes free at `vacant_min` over the arrival times `from_min` to `to_min`."""
+    return (max(vacant_min - from_min, 0.0) ** 2 - max(vacant_min - to_min, 0.0) ** 2) / 2.0
 
 
 @kernel
@@ -98,21 +98,21 @@ def simulate_queue(
     arrivals_min, stays_min = [0.0] * 0, [0.0] * 0  # empty lists, which Numba can tell are of floats
     for count in counts:
         count.free = count.joined = count.turned_away = count.waiting = 0
-    plug_free_min = [0.0] * counts[0].working  # a heap of when each working plug comes free
+    vacant_min = [0.0] * counts[0].working  # a heap of when each working plug comes free
     stream = np.uint64(stream)
     stream, due = exponential(stream)  # expected arrivals until the next one comes
     for slot, count in enumerate(counts):
         now_min, end_min = slot * SLOT_MIN, (slot + 1) * SLOT_MIN
-        while len(plug_free_min) > count.working:
-            heapq.heappop(plug_free_min)
-        while len(plug_free_min) < count.working:
-            heapq.heappush(plug_free_min, now_min)
-        for plug_min in plug_free_min:
+        while len(vacant_min) > count.working:
+            heapq.heappop(vacant_min)
+        while len(vacant_min) < count.working:
+            heapq.heappush(vacant_min, now_min)
+        for plug_min in vacant_min:
             if plug_min <= now_min:
                 count.free += 1
         while due < per_min[slot] * (end_min - now_min):
             arrival_min = now_min + due / per_min[slot]
-            first_min = plug_free_min[0] if count.working else 0.0  # when the first plug comes free
+            first_min = vacant_min[0] if count.working else 0.0  # when the first plug comes free
             wait_min[slot] += _wait_area(first_min, now_min, arrival_min) / SLOT_MIN
             now_min = arrival_min
             stream, due = exponential(stream)
@@ -123,12 +123,10 @@ def simulate_queue(
                 stream, stay = gamma(stream, service_cv**-2)
                 arrivals_min.append(now_min)
                 stays_min.append(service_min * min(stay, LONGEST_STAY))
-                heapq.heapreplace(plug_free_min, start_min + stays_min[-1])
+                heapq.heapreplace(vacant_min, start_min + stays_min[-1])
                 count.joined += 1
                 for later in counts[slot : int(start_min / SLOT_MIN)]:
                     later.waiting += 1
         due -= per_min[slot] * (end_min - now_min)
-        wait_min[slot] += (
-            _wait_area(plug_free_min[0], now_min, end_min) / SLOT_MIN if count.working else OUT_OF_ORDER_MIN
-        )
+        wait_min[slot] += _wait_area(vacant_min[0], now_min, end_min) / SLOT_MIN if count.working else OUT_OF_ORDER_MIN
     return QueueDay(wait_min, np.array(arrivals_min), np.array(stays_min))

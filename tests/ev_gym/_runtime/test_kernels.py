@@ -139,6 +139,7 @@ def test_a_signal_during_a_kernel_raises_its_own_exception_whatever_the_kernel_r
         Pair = collections.namedtuple("Pair", "array count")
         signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+        signal.signal(signal.SIGUSR1, lambda *_: sys.exit())
 
         def arrays(number):
             return np.zeros(1), send(number)
@@ -150,7 +151,7 @@ def test_a_signal_during_a_kernel_raises_its_own_exception_whatever_the_kernel_r
             return send(number), 1.0
 
         for function in (kernel(arrays), kernel(nested), fixed_types(kernel(nested)), kernel(numbers)):
-            for number in (signal.SIGINT, signal.SIGINT, signal.SIGTERM):
+            for number in (signal.SIGINT, signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
                 try:
                     function(int(number)), (lambda: None)()
                 except BaseException as error:
@@ -158,7 +159,7 @@ def test_a_signal_during_a_kernel_raises_its_own_exception_whatever_the_kernel_r
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     """
     raised = python(code, EV_GYM_PLAIN_NUMBA=plain).stdout.split()
-    assert raised == ["KeyboardInterrupt", "KeyboardInterrupt", "SystemExit"] * 4
+    assert raised == ["KeyboardInterrupt", "KeyboardInterrupt", "SystemExit", "SystemExit"] * 4
 
 
 @pytest.mark.skipif(not jit.USES_NUMBA_INTERNALS, reason="needs Numba's internals")
