@@ -57,7 +57,11 @@ class Columns:
         self._meaning_of[column] = meaning
 
     def options(self, meaning: Meaning) -> list[int]:
-        """Return the columns that match a meaning and have no other, best first, without marking them as read."""
+        """Return the columns whose headers match a meaning, best first, without marking them as read.
+
+        Columns that are in `ignore_columns` or reserved for another meaning are left out. If the user named a column
+        for the meaning, only that one matches.
+        """
         if meaning not in self._fits:
             fits = {at: meaning.fit(name) for at, name in enumerate(self.table.header)}
             matches = {at: fit for at, fit in fits.items() if fit and not self.table.is_set_aside(at)}
@@ -133,6 +137,9 @@ class Columns:
     def require(self, *meanings: Meaning, otherwise: str = "") -> list[int]:
         """Return a column for each of the required meanings, and mark them as read.
 
+        If no header matches a meaning, the one unassigned column whose name ends in a unit of that meaning is taken,
+        with a note.
+
         Args:
             *meanings: What the columns hold.
             otherwise: Text that the error adds after the missing names, such as " or 'minute'".
@@ -151,7 +158,11 @@ class Columns:
         return [column for column in found.values() if column is not None]
 
     def require_one_of(self, *meanings: Meaning) -> Meaning:
-        """Choose among alternative meanings as `first_of` does, but raise `ScenarioError` if the table has none."""
+        """Return the first of the meanings that the user named, or else the first that the table has a column for.
+
+        Failing that, a meaning is assigned the one unassigned column whose name ends in one of its units, with a note.
+        Failing that too, `ScenarioError` is raised.
+        """
         chosen = self.first_of(*meanings) or next(filter(self._assign_by_unit, meanings), None)
         if chosen:
             return chosen
@@ -160,7 +171,7 @@ class Columns:
         raise self._missing_column_error(" or ".join(repr(meaning.name) for meaning in meanings), " or ".join(lines))
 
     def _assign_by_unit(self, meaning: Meaning) -> bool:
-        """Assign a meaning to the only free column whose name ends in one of its units, and note the assumption.
+        """Assign a meaning to the only unread, unassigned column whose name ends in one of its units, and add a note.
 
         Returns:
             Whether there was exactly one such column.
@@ -198,9 +209,10 @@ class Columns:
         return f"ignore_columns = {toml_value([*self.table.reading.ignore_columns, self.table.header[column]])}"
 
     def refuse_misspelt(self, *meanings: Meaning) -> None:
-        """Raise `ScenarioError` if an unread column's name looks like a misspelling of an absent optional column.
+        """Raise `ScenarioError` if an unread column's name looks like a misspelling of an absent one of `meanings`.
 
-        Otherwise the misspelt column would be passed over with no more than a note.
+        Otherwise the misspelt column would be passed over with no more than a note. Columns of free text, and those in
+        `ignore_columns`, are never refused.
         """
         missing = {key(meaning.name): meaning.name for meaning in meanings if not self.has(meaning)}
         for at in self.unread():

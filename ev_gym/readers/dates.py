@@ -24,6 +24,8 @@ _EXCEL_DAY_ZERO = datetime(1899, 12, 30)
 def parse_timestamps(table: Table, cells: Sequence[str], order: str | None, notes: list[str]) -> list[datetime]:
     """Parse a column of timestamps, with one order of day, month and year for all of them.
 
+    If all the cells are on one date, and that date is ambiguous, the day is taken to come first, with a note.
+
     Args:
         table: The table, which errors name.
         cells: A timestamp for each of the table's rows.
@@ -59,7 +61,10 @@ def parse_timestamps(table: Table, cells: Sequence[str], order: str | None, note
 
 
 def _expand_numeric(text: str) -> str:
-    """Rewrite 20240331T0800, a Unix time or a spreadsheet's day number as `2024-03-31 08:00`. Other text is kept."""
+    """Rewrite 20240331T0800, a Unix time or a spreadsheet's day number as `2024-03-31 08:00`. Other text is kept.
+
+    A Unix time is written in UTC, with a final `z`. A day number is rounded to the minute.
+    """
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hours, minutes, seconds, zulu = compact.groups("")
         return f"{year}-{month}-{day} {hours or 0}:{minutes or '00'}:{seconds or '00'}{zulu}"
@@ -96,6 +101,9 @@ def _split_timestamp(cell: str) -> tuple[str, timedelta, timezone | None]:
 
 def _date_by_order(text: str, order: str | None) -> dict[str, date]:
     """Parse a date in each order of day, month and year that is possible for it.
+
+    A date that starts with a four-digit year or names its month is unambiguous, and is returned under every order. Any
+    other is tried in `order` if that is given, or else as dmy and, unless it has dots, as mdy.
 
     Args:
         text: The date, in lower case.

@@ -54,6 +54,8 @@ class _Road(NamedTuple):
 def network_from_edges(nodes: _Nodes, edges: Sequence[Edge], about: Mapping[str, Any], notes: list[str]) -> Network:
     """Build a network with a road for each edge that a car may use.
 
+    Edges from a node to itself are dropped. The nodes get coordinates if their attributes have any.
+
     Args:
         nodes: Each node's attributes, by its id.
         edges: The edges. `_length_km` and `_time_min` say which of their attributes are read.
@@ -102,7 +104,11 @@ def network_from_edges(nodes: _Nodes, edges: Sequence[Edge], about: Mapping[str,
 
 
 def _read_road(edge: Edge, index: Mapping[str, int], tags: RoadTags, is_own: bool) -> _Road:
-    """Convert one edge to a road. `index` numbers the nodes, and `is_own` says that `to_networkx` made the graph."""
+    """Convert one edge to a road, and count the source of its time in `tags`. Raise if an attribute is bad.
+
+    `index` gives each node's number by its id. `is_own` says that `to_networkx` made the graph, and only then are the
+    attributes `peak_delay`, `road` (the id) and `row` read.
+    """
     data = edge.data
     length_km = _length_km(data)
     time_min = _time_min(data, length_km, tags)
@@ -116,7 +122,10 @@ def _read_road(edge: Edge, index: Mapping[str, int], tags: RoadTags, is_own: boo
 
 
 def _drivable_part(nodes: _Nodes, edges: Sequence[Edge], tags: RoadTags) -> tuple[_Nodes, list[Edge]]:
-    """Return the nodes and edges without the edges closed to cars, and without the nodes that only such edges touch."""
+    """Return the nodes and edges without the edges closed to cars, and without the nodes that only such edges touch.
+
+    The dropped edges are counted in `tags`. If every edge is dropped, `ScenarioError` is raised.
+    """
     kept = [edge for edge in edges if tags.allow_cars(edge.data)]
     if edges and not kept:
         raise ScenarioError(f'There is no road for cars. {tags.barred_note()} Ask OSMnx for network_type="drive".')

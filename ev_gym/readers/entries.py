@@ -153,6 +153,9 @@ def _find_entries(value: Any) -> list[Any]:
     """Find the list of entries in parsed JSON: the value itself, a single entry, or a list nested in an envelope.
 
     Of several nested lists, those whose records have positions are preferred, and then the longest.
+
+    An object is a single entry if it has a position itself, or if no list of records is found in it. An object with an
+    empty `features`, `elements`, `fuel_stations` or `data` has no entries.
     """
     if not isinstance(value, dict):
         return value if isinstance(value, list) else []
@@ -180,6 +183,8 @@ def _flatten(entry: Any, prefix: str = "", depth: int = 0) -> Iterator[tuple[str
     """Yield (column name, cell text) for each field of a JSON entry, with dotted names for nested fields.
 
     A geometry gives an x and a y. A list of plain values is joined by "; ", and any other list gives an empty cell.
+    Wrappers such as `properties` and `tags` add nothing to a name. `prefix` starts every name, and `depth` counts the
+    levels of nesting so far: nothing is yielded from `_MAX_DEPTH` on.
     """
     if not isinstance(entry, dict) or depth >= _MAX_DEPTH:
         return

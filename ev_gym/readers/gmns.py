@@ -52,6 +52,9 @@ def config_beside(path: Path) -> Config:
 def units_of(links: Columns, given: RoadUnits) -> RoadUnits:
     """Return the default units of a GMNS table of links, from the `config.csv` beside it.
 
+    The length unit is None if the user or the length column's header states one. Times are in minutes if the table has
+    a `VDF_fftt` column. A note names the units that were taken from the file.
+
     Args:
         links: The table of links.
         given: The units that the user stated, which take precedence.

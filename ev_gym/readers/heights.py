@@ -43,7 +43,10 @@ class Heights(NamedTuple):
 
 
 def heights_in_column(columns: Columns, nodes: Sequence[str]) -> Heights | None:
-    """Find a table's column of heights, or return None if it has none. `nodes` is the node id of each row."""
+    """Find a table's column of heights, or return None if it has none. `nodes` is the node id of each row.
+
+    A column whose cells are all 0 or missing does not count. The column is marked as read, but is not yet parsed.
+    """
     table = columns.table
     best = next((at for at in columns.options(HEIGHT) if _has_heights(table.text(at))), None)
     if best is None:

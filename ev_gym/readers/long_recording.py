@@ -22,7 +22,8 @@ def read_long(columns: Columns, names: RowNames, unit: str | None, calendar: Cal
     """Read a long recording into a matrix of times by roads and stations. `unit` is the user's, if any.
 
     Readings of one road or station in one five-minute slot are averaged. Rows for roads that the scenario lacks are
-    removed from `columns.table`. A negative value, or a road's value of 0, counts as no reading.
+    removed from `columns.table`. A negative value, or a road's value of 0, counts as no reading, except that a negative
+    value in a column of waits is refused.
     """
     notes = columns.table.reading.notes
     rows = _scenario_rows(columns, names)
@@ -63,7 +64,10 @@ def _factorize(values: Sequence[Hashable]) -> tuple[list[int], Array]:
 
 
 def _read_clock(columns: Columns, calendar: Calendar) -> tuple[Clock, Array]:
-    """Return a clock of the distinct five-minute slots in the table, and each table row's index into that clock."""
+    """Return a clock of the distinct five-minute slots in the table, and each table row's index into that clock.
+
+    Each time is rounded down to the start of its slot. The slots are in order of first appearance.
+    """
     table = columns.table
     if named.uses_minute_column(columns):
         minutes = table.numbers(columns.find(named.MINUTE), required=True) // SLOT_MIN * SLOT_MIN
@@ -117,12 +121,17 @@ def _read_ids(columns: Columns, names: RowNames) -> list[str]:
     """Return the id of the road or station that each table row is about.
 
     Roads are read from the best id column that holds any of the scenario's ids, or else from `from` and `to` columns.
+    If the table has a column of waits, or the user named the station column, a row with no road gets `station:NODE`.
     """
     table = columns.table
     has_ends = columns.has(named.FROM) and columns.has(named.TO)
 
     def holds_road_ids(at: int) -> bool:
-        """Return whether a column has any of the scenario's ids. Beside `from` and `to`, `id` may only number rows."""
+        """Return whether a column has any of the scenario's ids.
+
+        In a table with `from` and `to` columns it is False for a column named `id`, which may only number the rows, and
+        for every column if the user named `from`.
+        """
         may_count_rows = has_ends and (table.keys[at] == "id" or columns.is_given(named.FROM))
         return not may_count_rows and bool((_look_up(table.text(at), names) >= 0).any())
 
@@ -153,7 +162,8 @@ def _ids_from_ends(columns: Columns, names: RowNames) -> list[str]:
 def _read_values(columns: Columns, unit: str | None, is_wait: Array) -> tuple[Array, str]:
     """Read each table row's travel time, speed or wait.
 
-    A column of times is preferred to a column of speeds, unless `unit` is a unit of speed.
+    A column of times is preferred to a column of speeds, unless `unit` is a unit of speed. The roads' unit is the
+    header's, else `unit`, else mph for the speeds of NPMRDS and INRIX. A table of only waits needs no unit.
 
     Args:
         columns: The recording's columns.

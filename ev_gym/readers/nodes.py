@@ -85,7 +85,11 @@ def open_nodes(path: Path, crs: str | None, reading: Reading) -> NodeFile:
 
 
 def _open_table(columns: Columns, crs: str | None) -> NodeFile:
-    """Read a table that gives each node its coordinates, its height or both."""
+    """Read a table that gives each node its coordinates, its height or both.
+
+    `crs` is the user's coordinate reference system. It is ignored if the y column is named as a latitude. If it is
+    None, a GMNS table takes the one in the `config.csv` beside it.
+    """
     table = columns.table
     has_points = any(any(table.text(at)) for meaning in (_X, _Y) for at in columns.options(meaning))
     if has_points or not columns.has(HEIGHT):

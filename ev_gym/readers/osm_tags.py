@@ -67,7 +67,11 @@ class RoadTags:
     unread_limits: Counter[str] = field(default_factory=Counter)
 
     def allow_cars(self, tags: Mapping[str, Any]) -> bool:
-        """Return whether a car may use every part of a road. If it may not, count the first reason in `barred`."""
+        """Return whether a car may use every part of a road. If it may not, count the first reason in `barred`.
+
+        A road is closed if it is not built, if its class is not for cars (unless `motorcar` or `motor_vehicle` admits
+        them), or if its most specific access tag or its `service` tag bars the public. A road with no tags is open.
+        """
         access_tag = next((tag for tag in ACCESS_TAGS if _tag_words(tags, tag)), "access")
         access = _tag_words(tags, access_tag)
         invites_cars = access_tag in ("motorcar", "motor_vehicle") and _OPEN.issuperset(access)
@@ -82,7 +86,8 @@ class RoadTags:
     def kph(self, tags: Mapping[str, Any]) -> float:
         """Return a road's speed in km/h from its tags, and count the source in `sources`.
 
-        The speed is that of `maxspeed`, else that of the `highway` class, else `DEFAULT_KPH`. A list gives its mean.
+        The speed is that of `maxspeed`, else that of the `highway` class, else `DEFAULT_KPH`. A list gives its mean. A
+        ramp has `RAMP_SHARE` of its class's speed. A `maxspeed` that gives no speed is counted in `unread_limits`.
         """
         kinds = [(kind.removesuffix("_link"), kind) for kind in _tag_words(tags, "highway")]
         limit = "" if tags.get("maxspeed") is None else str(tags["maxspeed"])

@@ -73,7 +73,8 @@ def _is_wide(columns: Columns, names: RowNames) -> bool:
     """Return whether a recording is in the wide form, with a column per road or station.
 
     It is if a header names a road or a station, unless the user named a column of the long form. With no such header,
-    it is wide if a header starts with `road:` or `station:`, or if nothing points to the long form.
+    it is wide if a header starts with `road:` or `station:`, or if the first row holds none of the scenario's ids and
+    there is no road, from, station or speed column.
     """
     table = columns.table
 

@@ -115,7 +115,11 @@ class RowNames:
 
 
 def uses_minute_column(columns: Columns) -> bool:
-    """Return whether a recording gives its times as minutes after midnight, rather than as dates and times."""
+    """Return whether a recording gives its times as minutes after midnight, rather than as dates and times.
+
+    It does if it has a minute column and no date column. A timestamp column wins, unless the user named only the minute
+    column.
+    """
     return columns.has(MINUTE) and not columns.has(DATE) and columns.first_of(STAMP, MINUTE) is MINUTE
 
 
@@ -123,7 +127,8 @@ def timestamp_cells(columns: Columns) -> list[str]:
     """Return each row's date and time as one text, ready for `parse_timestamps`.
 
     They come from a timestamp column, from a date column with a time column or with hour and minute columns, or from
-    the unnamed index that pandas writes.
+    the unnamed index that pandas writes. Under a header that says UTC, a time with no offset gets a "Z". A missing
+    column or an empty cell raises `ScenarioError`.
     """
     table = columns.table
     if columns.has(DATE) and columns.has(TIME_OF_DAY) and not columns.is_given(STAMP):

@@ -33,7 +33,9 @@ def read_lengths_and_times(
 ) -> tuple[Array, Array]:
     """Read each road's length and free-flow time.
 
-    A road's time comes from the time column, or else from the speed column, or else from its OpenStreetMap tags.
+    A road's time comes from the time column, or else from the speed column, or else from its OpenStreetMap tags. A
+    speed wins over a time of 0, and the time column is not read if the user named only the speed column. Speeds with no
+    unit are taken as mph if lengths are in miles or feet, and otherwise as km/h, with a note.
 
     Args:
         columns: The table of roads.

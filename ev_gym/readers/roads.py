@@ -123,7 +123,11 @@ def _keep_roads_for_cars(columns: Columns, tags: RoadTags, units: RoadUnits) -> 
         raise table.fault(None, "no road follows the header. Add a row for each.")
 
     def is_tag(at: int) -> bool:
-        """Return False for a plain table's numeric `max_speed`, which is an ordinary speed and may well be in mph."""
+        """Return whether to read a column as an OpenStreetMap tag. Only a maximum speed of plain numbers may fail.
+
+        That is an ordinary speed, which may well be in mph, unless it is spelled `maxspeed`, the table has a `highway`
+        column, and the user stated no speed unit.
+        """
         if table.keys[at] != "maxspeed":
             return True
         values = {cell.casefold() for cell in table.text(at)} - (MISSING - {"none"})
@@ -148,6 +152,9 @@ def _keep_roads_for_cars(columns: Columns, tags: RoadTags, units: RoadUnits) -> 
 
 def _read_directions(columns: Columns, ends: Ends, row_per_direction: bool) -> Array:
     """Return the direction in which each row's road may be driven: FORWARD, BOTH or BACKWARD.
+
+    One column is read: the one that the user named, or else the first of `directed`, `oneway`, `two_way` and
+    `dir_flag`. A `directed` column is followed whatever `row_per_direction` says, and its empty cells are one-way.
 
     Args:
         columns: The table of roads.
@@ -184,7 +191,9 @@ def _read_directions(columns: Columns, ends: Ends, row_per_direction: bool) -> A
 def _parse_oneway(table: Table, column: int) -> Array:
     """Parse a `oneway` column into FORWARD, BOTH or BACKWARD for each row.
 
-    A cell may be true or false, OpenStreetMap's -1, Geofabrik's F, T or B, or a list of flags from OSMnx.
+    True is FORWARD, false or empty is BOTH, and OpenStreetMap's -1 is BACKWARD. A list of flags from OSMnx is FORWARD
+    if any is true. If the column has a B (both), F and T are Geofabrik's FORWARD and BACKWARD; otherwise they are false
+    and true. A cell that is not understood raises `ScenarioError`.
     """
     cells = [cell.casefold() for cell in table.text(column)]
     ways = _ONEWAY | _GEOFABRIK if "b" in cells else dict(_ONEWAY)

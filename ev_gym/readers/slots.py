@@ -78,7 +78,8 @@ def _traffic_by_timestamp(
     """Build recorded traffic from timestamped rows, with a day for each local date.
 
     Every day spans the hours that any of the days covers. Rows that span under 24 hours make a single recording, even
-    if they cross midnight.
+    if they cross midnight. Otherwise a first or last day that is only partly recorded is dropped, and the days are
+    split for training, validation and testing. A missing value takes the one before it, or else `free_flow`.
     """
     notes = table.reading.notes
     if calendar.timezone:
@@ -157,7 +158,10 @@ def _slot_numbers(table: Table, since_first_min: Array) -> Array:
 
 
 def _slots_per_row(slots: Array, notes: list[str]) -> int:
-    """Return how many five-minute slots each row covers, such as 3 for rows 15 minutes apart. Above 1, add a note."""
+    """Return how many five-minute slots each row covers, such as 3 for rows 15 minutes apart. Above 1, add a note.
+
+    It is the greatest common divisor of the gaps between `slots`, but 1 if that is over an hour or there is one row.
+    """
     step = int(np.gcd.reduce(slots - slots.min()))
     if not 1 < step <= _MAX_SLOTS_PER_ROW:
         return 1

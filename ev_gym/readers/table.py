@@ -126,7 +126,10 @@ def _choose_header(path: Path, candidates: Iterable[_Candidate], weight: Callabl
         return any(_NUMBER.fullmatch(cell) and not weight(cell) for cell in row.cells)
 
     def score(row: _Candidate) -> int:
-        """Return the total weight of the row's distinct cells as column names."""
+        """Return the total weight of the row's distinct cells as column names.
+
+        In a row that holds a number, cells of one character do not count.
+        """
         shortest = 2 if has_numbers(row) else 1  # among numbers, a single letter names a node rather than a column
         return sum(weight(cell) for cell in set(row.cells) if len(cell) >= shortest)
 

@@ -24,6 +24,9 @@ _METADATA = re.compile(r"(?m)^[ \t]*<([^<>\n]+)>(.*)")
 def read_tntp(path: Path, length_unit: str, time_unit: str, reading: Reading, flows: Path | None = None) -> Network:
     """Read a network from a `_net.tntp` file, with a one-way road for each link.
 
+    Links with no finite time, and links from a node to itself, are dropped. Nodes numbered below `<FIRST THRU NODE>`
+    become zones, which no trip may drive through.
+
     Args:
         path: The file.
         length_unit: The unit of its lengths, a key of `KM_PER`.

@@ -149,7 +149,8 @@ def _positive_number(record: Any, *keys: str) -> float:
 def _parse_entry(name: str, record: Any) -> _Entry:
     """Build a vehicle from one Open EV Data record, or raise `ScenarioError` if the record is unusable.
 
-    A vehicle with no DC charging curve charges at a constant power: its DC limit, or else its AC limit.
+    A vehicle with no DC charging curve charges at a constant power: its DC limit, or else its AC limit. A consumption
+    above `MAX_KWH_PER_100_KM` is read as Wh/km, and the entry is then marked `converted`.
     """
     notes = []
     consumption = _positive_number(record, "energy_consumption", "average_consumption")

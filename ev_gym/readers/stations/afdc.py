@@ -21,7 +21,8 @@ _TRUCKS = "j3271"  # the megawatt connector
 def _fastest_connectors(listing: Listing) -> list[list[Group]]:
     """Return a list for each row with the power and count of its fastest kind of connector, or empty with no kW.
 
-    Only the fastest counts, because a port serves one car, however many kinds of connector it has.
+    Only the fastest counts, because a port serves one car, however many kinds of connector it has. The megawatt
+    connector for trucks is ignored, and a missing count is taken as 1.
     """
     columns = listing.columns
     by_row: list[list[Group]] = [[] for _ in columns.table.rows]
@@ -49,7 +50,11 @@ def _units_by_row(listing: Listing) -> list[list[Group]]:
 
 
 def _offers(listing: Listing) -> Iterator[Offer]:
-    """Yield the power and plugs of each AFDC station, joining the rows of its charging units."""
+    """Yield the power and plugs of each AFDC station, joining the rows of its charging units.
+
+    The ports of the station's best charging level are used. With no count by level, its units are pooled, and with no
+    units either, one Level 2 port is assumed.
+    """
     columns = listing.columns
     has_row_per_unit = bool(columns.matching(r"ev\w+connectorcount"))
     totals = plugs_by_level(listing)
@@ -73,7 +78,9 @@ def _offers(listing: Listing) -> Iterator[Offer]:
 def _offer_at_level(rows: list[int], level: str, ports: float, stated: list[Group]) -> Offer:
     """Return the power and plugs of a station that has `ports` ports of its best charging `level`.
 
-    The `stated` units give the power. Ports that they do not cover get at most the level's usual kW.
+    `rows` are the station's rows, and `stated` are its charging units that state a power. For DC fast, units of 20 kW
+    or less are ignored. Ports that the units do not cover get at most the level's usual kW. The fastest port gives the
+    power, and only ports with at least half of it are counted.
     """
     units = [unit for unit in stated if level != "DC fast" or unit.power_kw > _MOST_AC_KW]
     if not units:

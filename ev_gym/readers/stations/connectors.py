@@ -48,8 +48,9 @@ def _phases(current: str) -> int:
 def _read_connectors(inner: Table, parent_rows: list[int], parent: Listing) -> dict[int, list[_Connector]]:
     """Read a table of connectors, and group them by the row of `parent` that lists each.
 
-    A power that is not stated comes from amps and volts, or else from the charging level. A bad cell of a working
-    connector is recorded as a fault of its parent row.
+    `inner` has a row for each connector, and `parent_rows` gives its parent row. A power that is not stated comes from
+    amps and volts, or else from the charging level. A bad cell of a working connector is recorded as a fault of its
+    parent row.
     """
     columns = Columns(inner)
     listing = Listing(columns)
@@ -85,7 +86,9 @@ def _read_connectors(inner: Table, parent_rows: list[int], parent: Listing) -> d
 def _pooled_offer(row: int, connectors: list[_Connector], bays: float) -> Offer:
     """Pool a site's working connectors into one power and number of plugs. With none listed, assume Level 2.
 
-    `bays`, if stated, is how many cars can charge at once. It limits the plugs: three cables may serve only one car.
+    `row` is the site's row. If no connector works, the offer is marked as dropped. `bays`, if at least 1, is how many
+    cars can charge at once. It limits the plugs, as three cables may serve only one car, and connectors with no
+    quantity share the bays that are left over.
     """
     unknown = _Connector(LEVEL_KW["Level 2"], 0, "7.2 kW, as for Level 2, where a connection gives no kW", working=True)
     connectors = connectors or [unknown]
@@ -117,6 +120,7 @@ def _ocpi_offers(listing: Listing) -> Iterator[Offer]:
     """Return the power and plugs of each usable OCPI location.
 
     A location lists chargers (EVSEs). Each serves one car at a time, so it is one plug, with its fastest connector.
+    Chargers that are out of service or list no connector are not counted. Bad cells are recorded in `listing.faults`.
     """
     table, parent_rows = inner_table(listing.columns.table, "evses")
     listing.columns.take_named("evses")

@@ -124,7 +124,8 @@ class Listing:
     def is_numeric(self, column: int, parse: Callable[[str], float] = count_in) -> bool:
         """Return whether at least half of a column's filled cells are plain numbers or can be read by `parse`.
 
-        A header alone does not tell: a column named `connectors` may as well hold their kinds.
+        A header alone does not tell: a column named `connectors` may as well hold their kinds. Words such as `unknown`
+        count as empty, and a column with no filled cell gives True.
         """
         cells = Counter(cell for cell in self.columns.table.text(column) if cell.casefold() not in UNKNOWN)
         read = (count for cell, count in cells.items() if parse(cell) >= 0 or parse_number(cell, ".") >= 0)

@@ -46,7 +46,9 @@ def _read_sockets(listing: Listing) -> dict[int, dict[str, Group]]:
 def _offers(listing: Listing) -> Iterator[Offer]:
     """Yield the power and plugs of each usable OpenStreetMap site, from its socket, capacity and output tags.
 
-    A site's own output stands in for that of its best sockets, and its capacity limits the plugs.
+    A socket with no output takes the site's own if it is of the site's best charging level, and otherwise its level's
+    usual kW. The site's capacity limits the plugs. If the table has an amenity column, a row whose amenity is not
+    `charging_station` is marked as dropped.
     """
     columns = listing.columns
     sockets_by_row = _read_sockets(listing)

@@ -61,7 +61,8 @@ def _power_columns(listing: Listing) -> list[int]:
 def _read_powers(listing: Listing, power_columns: list[int]) -> Array:
     """Return each row's highest kW in `power_columns`, or NaN.
 
-    A bad cell under a header that names a power is a fault of its row, unless the cell names a charging level.
+    A bad cell under a header that names a power or ends in kW is recorded in `listing.faults`, unless the cell names a
+    charging level.
     """
     columns = listing.columns
     highest_kw = listing.powers(None)
@@ -95,7 +96,9 @@ def _read_plug_counts(listing: Listing) -> Array:
 def _offers_by_row(listing: Listing) -> dict[int, Offer]:
     """Return the power and plugs of each usable row on its own, before rows are joined into sites.
 
-    A missing power comes from the row's charging level, or else is the default. Missing plugs are NaN.
+    A missing power comes from the row's charging level, else from `listing.power_kw`, else from `DEFAULT_KW`. Plugs
+    come from the column of plugs, the count of the row's best level, or a power cell such as `2x22 kW`, and are
+    otherwise NaN.
     """
     power_columns = _power_columns(listing)
     powers = _read_powers(listing, power_columns)
@@ -126,7 +129,12 @@ def _offers_by_row(listing: Listing) -> dict[int, Offer]:
 
 
 def _offers(listing: Listing) -> Iterator[Offer]:
-    """Yield the power and plugs of each site of a plain table, joining the rows of a site that has a row per plug."""
+    """Yield the power and plugs of each site of a plain table, joining the rows of a site that has a row per plug.
+
+    Rows with one site id and position are single plugs if the list is IRVE, if none counts its plugs, if each counts as
+    many plugs as there are rows, or if all have plug ids and the same count. Any other row is a site of its own, with
+    `listing.plugs` or else `Station`'s default where it gives no count.
+    """
     columns = listing.columns
     offers = _offers_by_row(listing)
     plug_ids = columns.table.text(next(iter(columns.every(PLUG_ID)), None))
@@ -151,6 +159,9 @@ def _offers(listing: Listing) -> Iterator[Offer]:
 
 def _join_plug_rows(offers: list[Offer], ids: list[str], site_of_plug: dict[str, int]) -> Iterator[Offer]:
     """Yield one offer for a site whose rows are single plugs, and a dropped one for each plug already listed elsewhere.
+
+    Rows with the same plug id are one plug, unless the site states at least as many plugs as it has rows. Only an id
+    with a digit and at least `_GLOBAL_ID` characters is compared with those of other sites.
 
     Args:
         offers: The offer of each of the site's rows.

@@ -46,7 +46,8 @@ def _coordinate_columns(columns: Columns) -> tuple[list[tuple[int, int]], int]:
 def read_positions(listing: Listing, crs: str | None) -> Array:
     """Return a (rows, 2) array of each row's longitude and latitude, or NaN, from its first filled coordinates.
 
-    `crs` is the projection of x and y columns. A row whose coordinates are not on the globe gets a fault.
+    `crs` is the projection of x and y columns. A row whose coordinates are unreadable or not on the globe is NaN, and
+    is recorded in `listing.faults`. The position (0, 0) is NaN too, with no fault.
     """
     table = listing.columns.table
     pairs, in_degrees = _coordinate_columns(listing.columns)
@@ -81,7 +82,8 @@ def read_positions(listing: Listing, crs: str | None) -> Array:
 def _parse_coordinates(listing: Listing, pair: tuple[int, int], crs: str | None) -> Array:
     """Parse a pair of columns into a (rows, 2) array of x and y: plain numbers with a `crs`, and else degrees.
 
-    If both are one column of points that does not state its order, the order is assumed, with a note.
+    If both are one column of points that does not state its order, a note says which is assumed: x first with a `crs`,
+    in JSON or in square brackets, and otherwise latitude first. A cell that cannot be read gives NaN.
     """
     table = listing.columns.table
     if pair[0] == pair[1]:

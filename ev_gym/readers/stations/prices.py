@@ -83,7 +83,9 @@ def _holds_money(
 ) -> bool:
     """Return whether the cells of a column named like a price or a fee really hold amounts of money.
 
-    A `price` may as well be free text, and a `fee` may say whether there is one, as OpenStreetMap's does.
+    A `price` may as well be free text, and a `fee` may say whether there is one, as OpenStreetMap's does. So a price
+    whose header lacks kWh must have filled cells that can all be read, and a fee must have no word for yes. A fee, or a
+    price per kWh, must have more than half of its filled cells readable.
 
     Args:
         columns: The table.

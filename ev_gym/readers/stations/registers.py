@@ -18,7 +18,10 @@ _DEVICE_KW = Meaning("device_kw", "Nennleistung_Ladeeinrichtung(kw)? Anschlussle
 
 
 def _read_plug_columns(listing: Listing) -> tuple[list[Array], Array]:
-    """Return the kW column of each numbered plug, NaN where it is out of service, and each row's count of those."""
+    """Return an array of kW by row for each numbered plug, and each row's number of plugs that are out of service.
+
+    A plug's kW is NaN where it is out of service or states no readable power.
+    """
     columns, table = listing.columns, listing.columns.table
     powers = []
     closed = np.zeros(len(table.rows), int)
@@ -37,7 +40,11 @@ def _read_plug_columns(listing: Listing) -> tuple[list[Array], Array]:
 
 
 def _offers(listing: Listing) -> Iterator[Offer]:
-    """Yield the power and working plugs of each usable device, from its numbered plugs or else its total power."""
+    """Yield the power and working plugs of each usable device, from its numbered plugs or else its total power.
+
+    No plug gives more than the device's total. If no plug states a power, the plugs share that total equally, but the
+    device is dropped as closed if any of them is out of service.
+    """
     powers, closed = _read_plug_columns(listing)
     device_kw = listing.powers(listing.columns.find(_DEVICE_KW), strict=False, plug=False)
     points = listing.counts(listing.columns.find(PLUGS, listing.is_numeric), strict=False)
