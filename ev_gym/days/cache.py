@@ -87,7 +87,10 @@ class DayCache:
         return ((trips, arrays),)
 
     def _in_groups(self, needed: int, trips: Array, arrays: Arrays, threads: int) -> Iterator[tuple[Array, Arrays]]:
-        """Yield the rows of the trips that are cached, then cache as many of the others as fit, and so on."""
+        """Yield `(trips, arrays)` for the rows that are cached, then cache as many of the others as fit, and so on.
+
+        What the caller writes to a group reaches the originals before the next group is cached.
+        """
         rows_left = np.arange(len(trips))
         misses = list_misses(self.completed, needed, trips)
         while len(rows_left):
@@ -98,7 +101,10 @@ class DayCache:
             misses = self.fill(needed, trips.take(rows_left), threads)
 
     def fill(self, needed: int, trips: Array, threads: int = 1) -> list[Miss]:
-        """Cache what is `needed` for as many trips as fit, which is at least one. Return the misses that remain."""
+        """Cache what is `needed` for as many trips as fit, which is at least one. Return the misses that remain.
+
+        Other days may be evicted. It warns if the trips are on more days than the cache can hold.
+        """
         misses = list_misses(self.completed, needed, trips)
         if any(miss.day not in self._entry_of_day for miss in misses):
             days = list(dict.fromkeys(trips["day"].tolist()))
@@ -148,7 +154,10 @@ class DayCache:
         self._sensed_blocks[entry] = False
 
     def reports_before(self, day: int, now: int) -> Array:
-        """Return the reports of a cached day's window that ends at `now`, in minutes, with NaN where there are none."""
+        """Return the reports of a cached day's window that ends at `now`, in minutes, with NaN where there are none.
+
+        With `sensing="crowd"` they are drawn first if need be. "perfect" gives the true times, and "none" only NaN.
+        """
         entry = self._entry_of_day[day]
         if self.settings.sensing == "none":
             return np.full((len(self.source.free_min), WINDOW), np.nan)
@@ -158,7 +167,10 @@ class DayCache:
         return _cut_window(self._reports[entry], now)
 
     def _sense(self, day: int, now: int) -> None:
-        """Draw the crowd's reports for the window that ends at `now`. They are drawn once, WINDOW slots at a time."""
+        """Draw the crowd's reports for the window that ends at `now`. They are drawn once, WINDOW slots at a time.
+
+        They are stored in the cache. It does nothing unless `sensing` is "crowd".
+        """
         entry, settings = self._entry_of_day[day], self.settings
         for block in (max(now - WINDOW, 0) // WINDOW, max(now - 1, 0) // WINDOW):
             if settings.sensing == "crowd" and not self._sensed_blocks[entry, block]:
@@ -168,14 +180,18 @@ class DayCache:
                 self._sensed_blocks[entry, block] = True
 
     def completion_of(self, reports: Array) -> Array:
-        """Fill the gaps in a window's reports, which has either all the rows or only the stations'."""
+        """Return a window's reports with their gaps filled in. `reports` has all the rows, or only the stations'."""
         left_out = len(self.source.free_min) - len(reports)
         roads = self.source.world.roads - left_out
         is_exact = self.settings.sensing != "crowd"
         return complete_window(reports, self.source.free_min[left_out:], roads, self.settings.completer, is_exact)
 
     def _complete(self, misses: Sequence[Miss], keep_windows: bool, threads: int) -> None:
-        """Sense and complete each miss's moment, on threads. `keep_windows` stores more than the newest slot."""
+        """Sense, complete and cache each miss's moment: its newest slot, and with `keep_windows` its whole window.
+
+        Threads that would be idle complete the following slots ahead of need. A small network, or a user's own
+        completer, gets only one thread.
+        """
         if callable(self.settings.completer) or len(self.source.free_min) < _LEAST_ROWS_FOR_THREADS:
             threads = 1  # a user's own completer may not expect threads
         idle_threads = -len(misses) % threads  # those left without a moment in the last round

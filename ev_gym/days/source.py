@@ -79,14 +79,21 @@ class DaySource:
             self.recorded_days, self.slots, _ = traffic.minutes.shape
 
     def day_count(self, split: str, asked: int | None = None) -> int:
-        """Return how many days `reset` draws from. By default large networks get fewer, so that all stay cached."""
+        """Return how many days `reset` draws from: `asked`, but no more than the split has of a recording of many days.
+
+        The default is all those recorded days, or else 64 to train and 1,000 for another split. A large network gets
+        fewer than that, down to 8, so that all stay cached.
+        """
         if isinstance(self.traffic, RecordedTraffic) and self.recorded_days > 1:
             recorded = len(self.traffic.days_of(split))
             return min(asked or recorded, recorded)
         return asked or min(max(self._days_at_once, 8), 64 if split == "train" else 1000)
 
     def checked_day(self, split: str, given: object) -> int:
-        """Return a user's day as an int, or raise ScenarioError if the split has no such day."""
+        """Return a user's day as an int, or raise ScenarioError if the split has no such day.
+
+        Only a recording of many days limits a split. Otherwise any whole number from 0 to LAST_DAY will do.
+        """
         day = whole("day", given, 0, LAST_DAY)
         if self.recorded_days > 1 and day >= self.day_count(split):
             raise ScenarioError(f"The {split} split has the recorded days 0 to {self.day_count(split) - 1}, not {day}.")
@@ -102,7 +109,7 @@ class DaySource:
         return np.zeros((*days, len(self.world.stations), self.slots if self.city else 0), COUNT)
 
     def fill_day(self, split: str, day: int, minutes: Array, counts: Array) -> None:
-        """Write a day's true `minutes`, (rows, slots), and the `counts` of its stations."""
+        """Write a day's true `minutes`, (rows, slots). Only a simulation also writes the `counts` of its stations."""
         if self.city:
             simulate_day(self.stream(split, day, TRAFFIC), self.world, self.city, minutes, counts)
         elif isinstance(self.traffic, RecordedTraffic):

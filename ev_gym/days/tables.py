@@ -84,7 +84,10 @@ def moment_key(days: CompletedDays, day: int, now: int) -> int:
 
 @inlined
 def moment_index(days: CompletedDays, trip: Any) -> int:
-    """Return the position of a trip's moment among all the cached ones, as if (entries, nows) were flat."""
+    """Return the position of a trip's moment among all the cached ones, as if (entries, nows) were flat.
+
+    A day that is not cached counts as being in entry 0.
+    """
     return max(entry_of(days.entries, trip.day), 0) * days.done.shape[1] + now_at(days, trip.clock_min)
 
 

@@ -132,6 +132,9 @@ class TripBatch(OldBatchNames):
     def reset(self, options: Mapping[str, Any] | None = None, wanted: Array | None = None) -> None:
         """Start new trips.
 
+        After an error in drawing them, every trip needs a reset. Only a batch of one keeps its trip, and only if the
+        error is one of those below.
+
         Args:
             options: The options of Gymnasium's `reset`.
             wanted: A boolean for each environment, to reset only some.
@@ -155,6 +158,8 @@ class TripBatch(OldBatchNames):
 
     def step(self, actions: Array | int) -> None:
         """Let each trip that is under way take its action.
+
+        After an error or an interrupt, every trip needs a reset.
 
         Args:
             actions: An array from `checked`, in which SKIP makes a trip sit the step out, or an int for a batch of one.
@@ -191,6 +196,8 @@ class TripBatch(OldBatchNames):
 
     def observe(self, indices: Array | None = None, keys: ObservationName | None = None) -> dict[str, Array]:
         """Observe some trips, into new arrays.
+
+        If `keys` is None, an error or an interrupt leaves every trip in need of a reset.
 
         Args:
             indices: Which trips, or None for all.

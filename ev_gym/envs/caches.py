@@ -92,7 +92,10 @@ class Caches:
         return self.days.nbytes + _nbytes(self.knowledge.reaches) + _nbytes(self.knowledge.estimates)
 
     def new_places(self, count: int) -> Array:
-        """Return a `cache_place` for each of a new batch's trips, following on from those of the last batch."""
+        """Reserve `count` consecutive numbers, following on from the last call's, as the `cache_place` of new trips.
+
+        A trip's `cache_place` picks its row in the caches that have one for each trip.
+        """
         first = self._next_place
         self._next_place = (first + count) % 2**30
         return np.arange(first, first + count)
@@ -120,7 +123,10 @@ class Caches:
         in_shares(work_on_slice, len(trips), threads)
 
     def on_thread(self, thread: int) -> Knowledge:
-        """Return `knowledge` with the working space of one numbered thread."""
+        """Return `knowledge` with the working space of one numbered thread.
+
+        The first call for a thread above 0 also fills all the reach tables, if the cache has one for every destination.
+        """
         made = self._knowledge_by_thread
         while len(made) <= thread:
             if len(made) == 1:  # from now on there are several threads

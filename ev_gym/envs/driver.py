@@ -236,6 +236,8 @@ class Driver:
     def announce(self, indices: Array, stops: Array) -> None:
         """Tell each EV's fleet of the stops that the EV means to make after its next action.
 
+        It does nothing for a lone EV, or in a fleet with `announce=False`.
+
         Args:
             indices: The positions of the fleets in the environment.
             stops: The result of `no_stops(len(indices))`, filled in.

@@ -71,7 +71,11 @@ class ManyMaps:
         return chosen, given
 
     def start(self, parsed: Any, trips: Array, previous: Array, streams: Array, wanted: Array) -> None:
-        """Draw a map, and a new trip on it, for each row that is `wanted`. `parsed` comes from `parse_options`."""
+        """Draw a map, and a new trip on it, for each row that is `wanted`. `parsed` comes from `parse_options`.
+
+        The map is drawn only if the options chose none. Of more than FEW_MAPS maps, it then unloads all but those of
+        the current trips and of the trips just replaced.
+        """
         chosen, options = parsed
         starting = np.flatnonzero(wanted)
         numbers = draw_maps(streams[starting], self.total) if chosen is None else np.full(len(starting), chosen)
@@ -97,7 +101,11 @@ class ManyMaps:
         self.scenario = scenario
 
     def at(self, number: int, trips: int = 1) -> OneMap:
-        """Return a map by its number. It is loaded first, unless it is there with room for so many `trips`."""
+        """Return a map by its number, and load it first if need be.
+
+        Of more than FEW_MAPS maps, each caches only the days of so many `trips`, and is loaded anew to make room for
+        more.
+        """
         loaded = self._loaded.get(number)
         room = loaded.among.trips if loaded and loaded.among else None
         if loaded and (room is None or room >= trips):
@@ -119,7 +127,7 @@ class ManyMaps:
             yield self.at(number, len(rows)), np.array(rows)
 
     def new_places(self, count: int) -> Array:
-        """Return a `cache_place` for each of a new batch's trips."""
+        """Return the numbers from 0 to `count` - 1, as the `cache_place` of each of a new batch's trips."""
         return np.arange(count)
 
     def observer_of(self, keys: ObservationName) -> PaddedObserver:

@@ -69,7 +69,11 @@ class OneMap:
                     caches.run(observer.write, cached_trips, their_arrays, threads)
 
     def _threads_to_observe(self, observer: Observer, trips: Array) -> int:
-        """Choose how many threads write an observation. Threads may only read shared estimates, so it fills those."""
+        """Choose how many threads write the observation of these trips.
+
+        Threads may only read the estimates that trips share, so it first computes any that they would need. It returns
+        1 if those do not all fit the cache together.
+        """
         trip_bytes = observer.nbytes + (self._choices_bytes if observer.uses_estimates else 0)
         threads = self.caches.threads_for(trips, trip_bytes * len(trips), self.threads)
         knowledge = self.caches.knowledge
@@ -85,7 +89,10 @@ class OneMap:
         return trip_ranges(self.scenario, self.caches.days.source, self.settings, options) if options else self.ranges
 
     def start(self, ranges: Any, trips: Array, previous: Array, streams: Array, wanted: Array) -> None:
-        """Draw a new trip from the `TripRanges` for each row that is `wanted`, as `start_trips` describes."""
+        """Draw a new trip from the `TripRanges` for each row that is `wanted`, or raise NoRouteError.
+
+        Each record that is replaced is copied to `previous`, and its random stream in `streams` moves on.
+        """
         threads = 1
         if self._start_bytes:  # each new trip costs a search, for its reach table
             threads = self.caches.threads_for(trips, self._start_bytes * int(np.count_nonzero(wanted)), self.threads)
@@ -105,7 +112,10 @@ class OneMap:
         self.scenario = scenario
 
     def add_keys(self, keys: tuple[str, ...]) -> None:
-        """Make the named observations, "compact", "full" and "raw", include these keys too."""
+        """Make the named observations, "compact", "full" and "raw", include these keys too.
+
+        They replace the keys of any earlier call, and the observers made so far are forgotten.
+        """
         self._observers: dict[ObservationName, Observer] = {}
         self._added_keys = keys
 

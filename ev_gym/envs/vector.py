@@ -170,7 +170,11 @@ class EVVectorEnv(VectorAttributes, Seeded, VectorEnv):
         return step.obs, _vector_info(step.info, wanted)
 
     def _seed(self, seed: int | Sequence[int | None] | None, wanted: Array) -> None:
-        """Give each `wanted` environment the random stream of its seed. The others keep theirs."""
+        """Give each `wanted` environment the random stream of its seed. The others keep theirs.
+
+        One seed s reseeds `np_random` too, and gives environment i the seed s + i. A list has a seed for each
+        environment, or raises ValueError. Where a seed is None, the stream comes from `np_random`.
+        """
         own_seeds: list[int | None] = []
         if isinstance(seed, Sequence | np.ndarray):
             own_seeds = list(seed)
@@ -219,7 +223,10 @@ class EVVectorEnv(VectorAttributes, Seeded, VectorEnv):
         return step.obs, step.reward, step.terminated, step.truncated, _vector_info(step.info) | final
 
     def _restart(self, step: Step, ended: Array) -> dict[str, Any]:
-        """Reset the environments that `ended`, show their new trips in `step`, and return the final infos."""
+        """Reset the environments that `ended`, and put their new observations and infos in `step`.
+
+        Returns Gymnasium's `final_obs` and `final_info` of the old trips, each with its mask.
+        """
         indices = np.flatnonzero(ended)
         final_obs = np.full(self.num_envs, None, object)
         final_obs[ended] = step.observations(indices)

@@ -14,7 +14,10 @@ OPTIONS = ("origin", "destination", "battery_kwh", "depart_min", "day")
 
 
 def given_options(options: Mapping[str, Any] | None, *extra: str) -> dict[str, Any]:
-    """Return the reset options that are set, after checking that each is in OPTIONS or `extra`."""
+    """Return the reset options that are not None, without Minari's `minari_autoseed`.
+
+    One that is in neither OPTIONS nor `extra` raises ScenarioError.
+    """
     given = {key: value for key, value in (options or {}).items() if value is not None and key != "minari_autoseed"}
     for key in given:
         one_of("reset option", key, (*OPTIONS, *extra))
@@ -51,7 +54,11 @@ def trip_ranges(scenario: Scenario, source: DaySource, settings: Settings, optio
 
 
 def _ends(scenario: Scenario, given: Mapping[str, Any]) -> tuple[int, int]:
-    """Return the origin's and the destination's index, or ANY. An option overrules a scenario's end that it equals."""
+    """Return the node indices of the origin and the destination, from the options or else the scenario, or ANY.
+
+    If both are the same node and only one comes from an option, the scenario's becomes ANY. If both or neither come
+    from options, that raises ScenarioError.
+    """
     ids = {end: given.get(end, getattr(scenario.trips, end)) for end in ("origin", "destination")}
     origin, destination = (ANY if node is None else scenario.network.index_of(node, end) for end, node in ids.items())
     if origin == ANY or origin != destination:

@@ -76,6 +76,8 @@ def _try_random_ends(
 ) -> tuple[Stream, float, bool]:
     """Draw an origin, a destination and a battery until they make a feasible trip, for a limited number of tries.
 
+    The trip gets those three and its deadline. An end that `ranges` fix is not drawn.
+
     After a third of the tries the battery is raised to what the trip needs. After two thirds a short trip will do.
 
     Returns:
@@ -106,6 +108,9 @@ def _try_random_ends(
 def _try_all_ends(world: World, reaches: ReachCache, ranges: TripRanges, battery_share: float, trip: Any) -> bool:
     """Give the trip the first feasible origin and destination, once chance has found none. Return whether any exists.
 
+    The trip also gets its deadline, and a battery that is raised to what it needs. `battery_share`, from 0 to 1, picks
+    that battery within its range. An end that `ranges` fix is kept.
+
     If any trip from a node is feasible, so is one to a neighbour, so only neighbours are tried as the destination.
     Where the EV must arrive with some charge, a neighbour may be infeasible when a further node is not,
     so every node is tried.
@@ -132,14 +137,20 @@ def _try_all_ends(world: World, reaches: ReachCache, ranges: TripRanges, battery
 
 @inlined
 def _raised_battery(ranges: TripRanges, need_kwh: float, battery_share: float) -> float:
-    """Return a starting battery from a range whose lower end is raised to `need_kwh`, as far as `ranges` allow."""
+    """Return the starting battery that lies `battery_share`, from 0 to 1, of the way up its range.
+
+    The range's lower end is first raised to `need_kwh`, but not above `ranges.most_kwh`.
+    """
     low_kwh = min(max(ranges.low_kwh, need_kwh), ranges.most_kwh)
     return low_kwh + battery_share * max(ranges.high_kwh - low_kwh, 0.0)
 
 
 @inlined
 def _set_if_feasible(world: World, trip: Any, reach: Array, origin: int, destination: int, battery_kwh: float) -> bool:
-    """Give the trip these ends, this battery and its deadline, if it can then arrive. Return whether it can."""
+    """Give the trip this origin, destination and starting battery, and a deadline, if it can then arrive.
+
+    Returns whether it can. A trip whose origin is its destination is refused too.
+    """
     battery_kwh = battery_after(world, battery_kwh, 0.0, reach[origin].need_kwh)  # -1 if it is too little
     if origin == destination or battery_kwh < 0.0:
         return False

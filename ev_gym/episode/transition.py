@@ -83,7 +83,11 @@ def act(world: World, reach: Array, times: Array, trip: Any, action: int, plug_m
 
 @inlined
 def _drive(world: World, reach: Array, times: Array, trip: Any, link: Any) -> float:
-    """Drive a link, and return the minutes that it took. The trip may arrive, or be stranded."""
+    """Drive a link, and return the minutes that it took. The trip is updated, but its clock is left to the caller.
+
+    The trip may arrive. It is stranded if the battery runs out on the link, or no longer lasts to the destination even
+    with charging. With `on_site`, the EV remembers the station that it leaves.
+    """
     station = world.nodes[unsigned(trip.node)].station
     if world.on_site and station >= 0:
         _remember_station(trip, station, slot_at(world.start_min, trip.clock_min, NO_LAST_SLOT))
@@ -107,7 +111,11 @@ def _drive(world: World, reach: Array, times: Array, trip: Any, link: Any) -> fl
 
 @inlined
 def _queue_and_charge(world: World, times: Array, trip: Any, level_kwh: float, plug_min: float) -> float:
-    """Queue at the trip's station, charge to `level_kwh` and pay. Return the minutes that it took."""
+    """Queue at the trip's station, charge to `level_kwh` and pay. Return the minutes that it took.
+
+    The trip is updated, but its clock is left to the caller. `plug_min` is the clock time at which a fleet's EV gets
+    its plug, or PLUG_AT_ONCE.
+    """
     station = world.nodes[unsigned(trip.node)].station
     queue_min, charge_min = stop_minutes(
         world, times, world.start_min, trip.clock_min, plug_min, station, trip.battery_kwh, level_kwh
@@ -124,7 +132,10 @@ def _queue_and_charge(world: World, times: Array, trip: Any, level_kwh: float, p
 
 @inlined
 def _remember_station(trip: Any, station: int, slot: int) -> None:
-    """Put a station first in the trip's list of those it has left, dropping its earlier visit or else the oldest."""
+    """Put a station first in the trip's list of those it has left, dropping its earlier visit or else the oldest.
+
+    `slot` is stored with it, as the time at which the EV left.
+    """
     dropped = 0
     while dropped < len(trip.left_station) - 1 and trip.left_station[dropped] != station:
         dropped += 1

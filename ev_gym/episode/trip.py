@@ -106,7 +106,7 @@ def at_start(trips: Array) -> Array:
 
 @elementwise
 def elapsed_min(trip: Any) -> Any:
-    """Return the time of a trip so far (the paper's eq. 9). Each of its minutes must be in one of these."""
+    """Return a trip's minutes so far (the paper's eq. 9): the sum of its driving, waiting and charging."""
     return trip.drive_min + trip.wait_min + trip.charge_min
 
 
@@ -137,7 +137,7 @@ def has_failed(trip: Any) -> bool:
 
 @inlined
 def penalty_min(world: World, trip: Any) -> float:
-    """Return the whole cost of a trip that fails.
+    """Return the whole cost of a trip that fails: its deadline, plus the longest that a road can take, plus an hour.
 
     A trip that arrives sets out on its last road before the deadline, so it costs at least an hour less than this.
     """

@@ -98,7 +98,10 @@ class FleetAECEnv(AECEnv):
         self._begin_turn(obs, info)
 
     def _begin_turn(self, obs: Observation, info: dict[str, Any]) -> None:
-        """Select the EV whose turn it now is, and give it its observation and the reward of its last action."""
+        """Select the EV whose turn it now is, and give it its observation and the reward of its last action.
+
+        It also stores the agent's info, and whether it is terminated or truncated.
+        """
         trips = self.batch.trips
         agent = self.agent_selection = self.possible_agents[info["vehicle"]]
         cost_min = costs_min(self.batch.maps.world, trips, False).item()
@@ -130,6 +133,8 @@ class FleetAECEnv(AECEnv):
 
     def step(self, action: Any) -> None:
         """Take the selected agent's action, and select the next agent.
+
+        An agent whose trip has ended takes no action, and is removed from `agents`.
 
         Args:
             action: A number in the action space, or None if the agent's trip has ended.

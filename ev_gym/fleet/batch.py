@@ -193,6 +193,8 @@ class FleetBatch(TripBatch):
     def announce(self, indices: Array, stops: Array) -> None:
         """Set the stops that each current EV means to make after its next action.
 
+        With `announce=False`, the stops are checked and then ignored.
+
         Args:
             indices: Which fleets.
             stops: The result of `no_stops(len(indices))`, filled in.

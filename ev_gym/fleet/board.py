@@ -55,7 +55,10 @@ def no_stops(evs: int) -> Array:
 
 
 def new_board(vehicles: int, others: Others) -> Board:
-    """Make an empty board for so many EVs, or with 0 for a fleet that announces nothing."""
+    """Make an empty board of announced stops for so many EVs, or with 0 for a fleet that announces nothing.
+
+    `others` gives the number of stations, and the load that other drivers usually put on each.
+    """
     stations = len(others.working) if vehicles else 0
     due = np.zeros((stations, _RING), _DUE)
     return Board(no_stops(vehicles), due, others.usual_load, np.zeros(1, _STATUS), new_outlook())
@@ -63,7 +66,10 @@ def new_board(vehicles: int, others: Others) -> Board:
 
 @no_alloc_kernel
 def post_stops(knowledge: Knowledge, fleet: Fleet, board: Board, action: int) -> None:
-    """Put the current EV's coming stops on the board before it acts: those that its policy told, or else a guess."""
+    """Put the current EV's coming stops on the board before it acts: those that its policy told, or else a guess.
+
+    The guess is the stops that the quick planner would make after `action`.
+    """
     vehicle = fleet.tally[0].vehicle
     if not board.status[0].is_told:
         _guess_stops(knowledge, board, fleet.trips[vehicle], action, board.stops[vehicle])
@@ -104,7 +110,11 @@ def write_announced_table(world: World, fleet: Fleet, board: Board, table: Array
 
 @inlined
 def _add_to_due(world: World, board: Board, vehicle: int, sign: int) -> None:
-    """Add an EV's listed stops to the totals in `board.due`, or with a `sign` of -1 subtract them."""
+    """Add an EV's announced stops to the cars and the charging time due at each station in each slot.
+
+    A `sign` of -1 subtracts them. An overdue stop counts in the current slot. One that is beyond the board's last slot
+    has its `arrive_min` changed to that slot.
+    """
     now = board.status[0].slot
     for stop in board.stops[vehicle]:
         if stop.station < 0:
@@ -136,7 +146,11 @@ def _move_to_slot(board: Board, slot: int) -> None:
 
 @inlined
 def _guess_stops(knowledge: Knowledge, board: Board, trip: Any, action: int, stops: Array) -> None:
-    """Write to `stops` those that the quick planner behind `announced_choices` would make after this action."""
+    """Write to `stops` those that the quick planner behind `announced_choices` would make after this action.
+
+    They begin after the action, so a charge that it makes is not listed. There are none if the action is masked, or if
+    the battery then lasts for the quickest way to the destination.
+    """
     world = knowledge.world
     for stop in stops:
         stop.station = -1

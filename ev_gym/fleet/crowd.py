@@ -58,7 +58,11 @@ def new_crowd(source: DaySource, settings: Settings, noise: float, day: int, veh
 @fixed_types
 @no_alloc_kernel
 def sense_stations(world: World, times: Array, fleet: Fleet, crowd: Crowd) -> None:
-    """Add the stations' reports to `crowd.reports`, for each slot that has finished since the last call."""
+    """Add the stations' reports to `crowd.reports`, for each slot that has finished since the last call.
+
+    It keeps the last WINDOW slots. It also queues the other drivers who have come by then, and updates which stations
+    are reported out of order.
+    """
     now = slot_of(world, fleet.tally[0].now_min)
     slot = crowd.slots_done[0]
     while slot < now:
@@ -74,7 +78,11 @@ def sense_stations(world: World, times: Array, fleet: Fleet, crowd: Crowd) -> No
 
 @inlined
 def _sense_station(world: World, times: Array, fleet: Fleet, crowd: Crowd, station: int, slot: int) -> float:
-    """Return the wait that the crowd reports for a station in one slot, or NaN. Call it for the slots in order."""
+    """Return the wait that the crowd reports for a station in one slot, or NaN. Call it for the slots in order.
+
+    It first queues the other drivers who come by the slot's end. Where the crowd counts cars, it also updates
+    `crowd.flagged`, and a station that is flagged as out of order reports OUT_OF_ORDER_MIN.
+    """
     stream = fork(crowd.stream, world.roads + station)
     from_min = world.start_min + slot * SLOT_MIN
     admit_others(fleet, station, from_min + SLOT_MIN)
@@ -119,7 +127,11 @@ def _count_cars(visits: Array, last: int, from_min: float) -> tuple[int, int, in
 @fixed_types
 @no_alloc_kernel
 def look_around(world: World, days: CompletedDays, fleet: Fleet, crowd: Crowd, sights: Array) -> None:
-    """Let the EV whose turn it is see its station as it now is, and copy all that this EV has seen to `sights`."""
+    """Let the EV whose turn it is see its station as it now is, and copy all that this EV has seen to `sights`.
+
+    If the EV is at a station, the other drivers who have come by now are first queued, and what the EV sees is stored
+    in `crowd.sights`.
+    """
     vehicle = fleet.tally[0].vehicle
     trip, seen = fleet.trips[vehicle], crowd.sights[vehicle]
     station = signed(world.nodes[trip.node].station)

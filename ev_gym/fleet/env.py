@@ -90,6 +90,8 @@ class FleetEnv(EVEnv):
     def announce(self, stops: Iterable[tuple[object, float, float]]) -> None:
         """Tell the fleet of the stops that this EV means to make after its next action. They hold until its next turn.
 
+        With `announce=False`, the stops are checked and then ignored.
+
         Args:
             stops: `(node, arrive_min, stay_min)` for each stop. Only the first four count.
 

@@ -48,7 +48,10 @@ def admit_others(fleet: Fleet, station: int, clock_min: float) -> None:
 
 @inlined
 def _join_queue(world: World, times: Array, fleet: Fleet, level_kwh: float) -> float:
-    """Add the current EV's visit to its station's queue, and return when it gets its plug."""
+    """Add the current EV's charge to `level_kwh` to its station's queue, and return the clock time of getting a plug.
+
+    The other drivers who have come by now are queued ahead of it. The EV's trip is not changed.
+    """
     tally = fleet.tally[0]
     trip, visit = fleet.trips[tally.vehicle], fleet.visits[tally.visits]
     station = signed(world.nodes[trip.node].station)
@@ -65,7 +68,11 @@ def _join_queue(world: World, times: Array, fleet: Fleet, level_kwh: float) -> f
 
 @no_alloc_kernel
 def take_action(world: World, reaches: ReachCache, times: Array, fleet: Fleet, action: int) -> None:
-    """Take the current EV's action, behind the cars at its station if it charges. `fleet.visits` must have room."""
+    """Take the current EV's action, behind the cars at its station if it charges. `fleet.visits` must have room.
+
+    It also counts the turn, adds what any money paid is worth to `unpaid_min`, and moves the EV to its new place in the
+    order of turns.
+    """
     tally = fleet.tally[0]
     trip = fleet.trips[tally.vehicle]
     before_money = trip.money
@@ -80,9 +87,10 @@ def take_action(world: World, reaches: ReachCache, times: Array, fleet: Fleet, a
 
 @no_alloc_kernel
 def next_turn(world: World, fleet: Fleet) -> None:
-    """Move the fleet's clock on to the EV whose turn is next, and add the time that passed to `unpaid_min`.
+    """Give the turn to the EV with the earliest clock, and move the fleet's clock on to that time.
 
-    If that EV's trip ends at this time, the EV also leaves the heap of turns.
+    The time that passed is added to `unpaid_min` once for each EV on its way. If that EV's trip has ended, the EV
+    leaves the heap of turns, and the rest of any penalty is added too.
     """
     tally = fleet.tally[0]
     tally.vehicle = fleet.order[0]

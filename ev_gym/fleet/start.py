@@ -27,7 +27,11 @@ def _draw_day(stream: Stream, days: int, streams: Array) -> tuple[Stream, int]:
 
 
 def queueing_allowance_min(world: World, vehicles: int) -> float:
-    """Return what a fleet adds to a trip's deadline: the time for every other EV to fill up at the slowest station."""
+    """Return the minutes that a fleet adds to each trip's deadline.
+
+    That is the time for every other EV to charge from empty to full, sharing the plugs, at the station where that takes
+    longest.
+    """
     full_min = world.stations["longest_stop_min"] - world.worst_min[world.roads :]
     return (vehicles - 1) * float((full_min * world.stations["per_plug"]).max(initial=0))
 
@@ -48,6 +52,9 @@ def draw_trips(
     one_map: OneMap, vehicles: int, stream: Stream, options: Mapping[str, Any] | None
 ) -> tuple[Stream, Array]:
     """Draw a day, and a trip on it for each EV of a fleet.
+
+    Each trip's deadline is lengthened by `queueing_allowance_min`. Options that name different days raise
+    ScenarioError.
 
     Args:
         one_map: The map.

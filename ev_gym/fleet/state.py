@@ -70,7 +70,10 @@ def _usual_loads(sites: Array, slots: int) -> Array:
 
 
 def others_of(source: DaySource, split: str, day: int) -> Others:
-    """Simulate the other drivers of a day: those who join a queue when there is no fleet, with their stays."""
+    """Simulate the other drivers of a day: those who join a queue when there is no fleet, with their stays.
+
+    Without simulated traffic there are none, and all the plugs always work.
+    """
     if source.city is None:
         plugs = np.round(1 / source.world.stations["per_plug"]).astype(np.int32)[:, None].copy()
         return Others(np.zeros(0, VISIT), plugs, np.zeros_like(plugs), np.zeros(plugs.shape))

@@ -26,7 +26,11 @@ _EVERY_EV = -2
 @fixed_types
 @no_alloc_kernel
 def _play(world: World, reaches: ReachCache, times: Array, fleet: Fleet, actions: Array, next_action: Array) -> None:
-    """Run a fleet's day to its end. `actions` are all the plans in a row, and `next_action` indexes them by EV."""
+    """Run a fleet's day to its end, in place, with each EV following its plan.
+
+    `actions` holds all the plans, one after another. `next_action` holds the index there of each EV's next action, and
+    is moved on.
+    """
     tally = fleet.tally[0]
     while tally.remaining:
         if fleet.trips[tally.vehicle].ending == UNDER_WAY:
@@ -39,7 +43,10 @@ def _play(world: World, reaches: ReachCache, times: Array, fleet: Fleet, actions
 @fixed_types
 @kernel
 def _served_without(fleet: Fleet, left_out: int) -> Queues:
-    """Serve the day's visits again, leaving out those of one EV or of _EVERY_EV, and return the queues that result."""
+    """Serve the day's visits again, leaving out those of one EV or of _EVERY_EV, and return the queues that result.
+
+    It first adds to the queues of `fleet` itself all the other drivers who are yet to come.
+    """
     visits = np.empty(fleet.tally[0].visits, VISIT)  # filled from the end, as each queue is linked from its last car
     first = np.empty(len(fleet.lines) + 1, np.int64)
     first[-1] = kept = len(visits)

@@ -94,7 +94,11 @@ class Turns:
         self._view.follow(episode.fleet, episode.crowd)
 
     def take(self, action: int) -> None:
-        """Take the action of the EV whose turn it is, and show the next EV. SKIP keeps the turn."""
+        """Take the action of the EV whose turn it is, and write the next EV's trip to `shown`, and the `results`.
+
+        SKIP takes no action and keeps the turn. _BEGIN takes none either, and only finds the first EV. The announced
+        stops, and what the next EV sees on site, are brought up to date.
+        """
         view = self._view
         fleet, _, board = self.episode
         with self._caches.lock:
@@ -118,7 +122,10 @@ class Turns:
             observer.write(self._view.knowledge, self._shown, arrays)
 
     def announce(self, stops: Array) -> None:
-        """Set the coming stops of the EV whose turn it is, as MOST_STOPS INTENTION records, in place of a guess."""
+        """Set the coming stops of the EV whose turn it is, as MOST_STOPS INTENTION records, in place of a guess.
+
+        It does nothing if the fleet's announcements are off.
+        """
         if self._announces:
             board = self.episode.board
             board.stops[self._results["vehicle"].item()] = stops
@@ -146,6 +153,10 @@ def _take_turn(
 ) -> tuple[bool, bool]:
     """Take the current EV's action on the true `times`, move on to the next EV, and write its trip and the results.
 
+    SKIP keeps the turn. Any other negative action, or a trip that has ended, moves on without acting. An EV whose trip
+    has ended is passed over, unless `pace.stop_at_ends`. If the fleet announces, the board and `knowledge.announced`
+    are updated too.
+
     Returns:
         Whether the fleet's clock has come to a new slot, and whether its array of visits is now full.
     """
@@ -172,7 +183,11 @@ def _take_turn(
 
 @inlined
 def _write_result(fleet: Fleet, pace: Pace, results: Array) -> None:
-    """Write a step's RESULT. The reward is minus the hours that all the EVs have spent since the last step, per EV."""
+    """Write a step's RESULT. The reward is minus the hours that all the EVs have spent since the last step, per EV.
+
+    That resets `unpaid_min`. The info is that of the EV whose turn it is. At the day's end `is_success` says whether
+    every EV arrived, unless `pace.stop_at_ends`.
+    """
     tally, result = fleet.tally[0], results[0]
     write_info(fleet.trips[tally.vehicle], result)
     result.vehicle = tally.vehicle

@@ -67,7 +67,10 @@ class View:
         self._has = NEEDS_TRUTH
 
     def ensure(self, needed: int) -> None:
-        """Sense and complete the fleet's current moment as far as is `needed`, unless that is done."""
+        """Sense and complete the fleet's current moment as far as is `needed`, unless that is done.
+
+        That also empties the fleet's cache of estimates.
+        """
         if needed <= self._has:
             return
         world, shared = self.knowledge.world, self._shared

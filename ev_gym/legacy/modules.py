@@ -44,7 +44,7 @@ class Fleet(TripBatch):
         self.trips["number"] = 1
 
     def hand_to(self, policy: Any) -> None:
-        """Give a policy from the first release's pickle the views of this batch that policies now have."""
+        """Give a policy from the first release's pickle a `Driver` of this batch, and an `Oracle` a `Truth` too."""
         policy.driver = Driver(self)
         if type(policy).__name__ == "Oracle":
             policy._truth = Truth(self)

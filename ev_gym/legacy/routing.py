@@ -15,7 +15,10 @@ def spread(
     world: World, paths: Paths, row_min: Array, per_min: float, per_kwh: float, most_kwh: float,
     destination: int, back: bool, goal: Goal,
 ) -> float:  # fmt: skip
-    """Run `dijkstra_backward` or `dijkstra_forward`, with the fields of `Search` given one by one."""
+    """Run `dijkstra_backward` if `back`, and else `dijkstra_forward`, with the fields of `Search` given one by one.
+
+    The roads' minutes are those of `row_min`. Returns the cost up to which `paths.marks` are final.
+    """
     return run_dijkstra(world, paths, row_min, Search(Weights(per_min, per_kwh), destination, most_kwh, goal), back)
 
 

@@ -77,9 +77,11 @@ def full_estimates_for(knowledge: Knowledge, trip: Any) -> Estimates:
 
 @no_alloc_kernel
 def expect_stops(knowledge: Knowledge, estimates: Estimates, trip: Any, outlook: Array, stops: Array) -> None:
-    """Copy the estimates' STOP records to `stops`, with the wait and toll that the EV should expect on getting there.
+    """Copy the estimates' STOP records to `stops`, with the waits that the EV should expect on getting there.
 
-    Those follow from what the fleet has announced. A station that is reported out of order keeps its wait.
+    The wait, the mean wait and the toll follow from what the fleet has announced. The toll is the delay that a minute
+    at the plug causes other EVs, and goes into `plug_weight`. A station that is reported out of order is copied as it
+    is. `outlook` is working space.
     """
     world = knowledge.world
     waits_min, tolls = outlook[0], outlook[1]

@@ -87,7 +87,10 @@ def _write_vehicle(world: World, reach: Array, trip: Any, out: Array) -> None:
 
 @disjoint_kernel
 def _unpack_window(window: Array, first: int, matrix: Array, sensed: Array) -> None:
-    """Split a cached window into its hours and its marks of sensed cells, from the flat index `first` of each key."""
+    """Write a cached window's hours to `matrix`, and its marks of sensed cells to `sensed`.
+
+    Each is written from its flat index `first`. An array with no rows is skipped.
+    """
     hours, marks = matrix.flat, sensed.flat
     wants_matrix, wants_sensed = len(matrix) > 0, len(sensed) > 0
     for cell in range(unsigned(len(window))):

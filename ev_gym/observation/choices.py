@@ -47,7 +47,10 @@ _COLUMNS = len(CHOICE_FEATURES)
 
 @inlined
 def write_choices(knowledge: Knowledge, trips: Array, out: Array) -> None:
-    """Write the key `choices`, (trips, actions, CHOICE_FEATURES). A masked action's row is zeros."""
+    """Write the key `choices`, (trips, actions, CHOICE_FEATURES). A masked action's row is zeros.
+
+    So are all the rows of a trip that has arrived or is stranded.
+    """
     world, days = knowledge.world, knowledge.days
     for at, trip in enumerate(trips):
         prefetch_estimates(world, knowledge.reaches, days, knowledge.estimates, trips, at)
@@ -85,7 +88,10 @@ def _search_for_actions(knowledge: Knowledge, reach: Array, newest_h: Array, est
 def write_personal_rows(
     knowledge: Knowledge, reach: Array, newest_h: Array, shared: Estimates, trip: Any, rows: Array
 ) -> None:
-    """Write one trip's rows, after valuing the stops anew with what that EV has seen and the prices it would meet."""
+    """Write one trip's rows of `choices`, with the waits that this EV has seen and the prices that it would meet.
+
+    The stops of `shared` are copied to `knowledge.own_stops`, and valued anew there. `rows` must start as zeros.
+    """
     estimates = with_stops(shared, knowledge.own_stops)
     value_stops_for_trip(knowledge.world, knowledge.days, shared.stops, trip, estimates)
     _write_rows(knowledge.world, reach, newest_h, estimates, trip, rows)
@@ -167,7 +173,10 @@ def _write_charge(world: World, reach: Array, estimates: Estimates, trip: Any, l
 
 @no_alloc_kernel
 def _write_wait(world: World, reach: Array, estimates: Estimates, trip: Any, row: Array) -> float:
-    """Write the columns of the wait, and return the hours of the whole trip with the best stop at any later price."""
+    """Write the columns of waiting for the station's next price, and return the estimated hours of the whole trip.
+
+    Those hours are for the best choice of a later price to wait for and a level to charge to.
+    """
     station = world.nodes[trip.node].station
     waited_min, total_min = 0.0, np.inf
     for _ in range(most_waits(world, station)):
@@ -186,7 +195,11 @@ def _write_wait(world: World, reach: Array, estimates: Estimates, trip: Any, row
 def _stop_here_min(
     world: World, estimates: Estimates, trip: Any, clock_min: float, level_kwh: float
 ) -> tuple[float, float]:
-    """Return the expected minutes of a stop at the trip's node, and the cost of that stop plus the rest of the trip."""
+    """Return the expected minutes of a stop at the trip's node, and the cost of that stop plus the rest of the trip.
+
+    The stop is a wait and then a charge to `level_kwh`. The cost includes what the money is worth, at the price that
+    holds at `clock_min`.
+    """
     node = unsigned(trip.node)
     station = world.nodes[node].station
     stop = estimates.stops[station]

@@ -166,7 +166,10 @@ class Observer(BaseObserver):
             writer(knowledge, trips, *arrays[own])
 
     def cut(self, padded: Mapping[str, Array], rows: Array) -> dict[str, Array]:
-        """Return some rows of an observation of many maps without their padding, as this map would show them alone."""
+        """Return some rows of an observation of many maps without their padding, as this map would show them alone.
+
+        The keys that never change get this map's own values. A key that this observer lacks keeps its padding.
+        """
         obs = {}
         for name, value in padded.items():
             if name in self.fixed:

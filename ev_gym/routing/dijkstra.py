@@ -187,7 +187,7 @@ def clear_paths(paths: Paths) -> None:
 
 @inlined
 def add_source(paths: Paths, node: int, cost: float, minutes: float, kwh: float, source: int) -> None:
-    """Start a path at a node, unless a cheaper one already starts there.
+    """Start a path at a node, unless one that costs no more already starts there.
 
     Args:
         paths: The arrays of the coming search.
@@ -249,10 +249,13 @@ def dijkstra_forward(world: World, paths: Paths, search: Search) -> float:
 
 @no_alloc_kernel
 def dijkstra(world: World, paths: Paths, row_min: Array, search: Search, backward: bool) -> float:
-    """Run Dijkstra's search from the sources in `paths`, forward or `backward`. No path passes through a zone.
+    """Run Dijkstra's search from the sources in `paths`, forward or `backward`, and write the paths to `paths.marks`.
 
-    A road that gains energy would have a negative cost. Johnson's method avoids that: it charges each road only for
-    the energy beyond its rise in potential. Returns the cost up to which the marks are final.
+    `row_min` gives each road's minutes. No path passes through a zone or `search.destination`, or needs more than
+    `search.most_kwh`. A road that gains energy would have a negative cost. Johnson's method avoids that: it charges
+    each road only for the energy beyond its rise in potential.
+
+    Returns the cost up to which the marks are final, which is infinite unless the search stopped early at its goal.
     """
     marks, heap = paths.marks, paths.heap
     (per_min, per_kwh), destination, most_kwh, goal = search

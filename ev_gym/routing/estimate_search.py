@@ -33,7 +33,8 @@ def reset_estimates(
 ) -> None:
     """Set the estimates up for a new destination or moment, and fill them unless they are lazy.
 
-    Unless `is_new_moment`, only the destination has changed since the last call, and the legs to the stations are kept.
+    Each station's waits are read from `newest_h`, and its best level and onward time are forgotten. The legs to the
+    stations are kept only if the moment is not new and the EV need not arrive with any charge.
     """
     stations = len(estimates.stops)
     for station, stop in enumerate(estimates.stops):
@@ -60,7 +61,7 @@ def reset_estimates(
 
 @no_alloc_kernel
 def search_all_legs(world: World, paths: Paths, newest_h: Array, estimates: Estimates) -> None:
-    """Find every node's legs to the destination, and to every station unless there are shortlists."""
+    """Search all legs that are not up to date: to the destination, and to each station unless there are shortlists."""
     stations = 0 if has_shortlists(estimates) else len(estimates.stops)
     for station in range(TO_DESTINATION, stations):
         for kind in (QUICK, FRUGAL):
@@ -103,7 +104,9 @@ def search_for_node(
 def _ensure_legs_in_range(
     world: World, paths: Paths, reach: Array, newest_h: Array, estimates: Estimates, node: int, battery_kwh: float
 ) -> None:
-    """Search the legs from a node that a battery may last for, if it does not last for the quickest to the end.
+    """Search a node's legs to the destination and to the stations, of those that `battery_kwh` may last for.
+
+    It does nothing if the battery lasts for the quickest leg to the destination, or if there are shortlists.
 
     A leg that has not been searched is left from an earlier moment, or is zeros. Traffic does not change the least
     energy to a station, so such a leg still says whether the station may be in range.
@@ -145,7 +148,7 @@ def _node_to_avoid(world: World, estimates: Estimates) -> int:
 
 @inlined
 def _set_road_minutes(world: World, paths: Paths, newest_h: Array) -> None:
-    """Give the coming searches each road's newest time."""
+    """Write each road's newest time to `paths.row_min`, in minutes and never quite 0, for the coming searches."""
     for row in range(world.roads):
         paths.row_min[row] = max(60.0 * newest_h[row], _LEAST_ROAD_MIN)
 
@@ -168,7 +171,11 @@ def _leg_minutes(legs: Any, kind: int) -> float:
 
 @inlined
 def _store_legs(world: World, paths: Paths, estimates: Estimates, station: int, kind: int, frontier: float) -> None:
-    """Copy a search's marks into the estimates, as each node's leg to a station or TO_DESTINATION."""
+    """Copy a search's marks into the estimates, as each node's leg to a station or TO_DESTINATION.
+
+    It also notes whether that search covered every node, which is so if `frontier` is infinite. Storing the quick legs
+    to the destination voids the frugal ones, unless those have been searched for this destination too.
+    """
     for node, mark in enumerate(paths.marks):
         if station == TO_DESTINATION:
             _store_leg(mark, kind, frontier, estimates.direct[node])
@@ -184,7 +191,11 @@ def _store_legs(world: World, paths: Paths, estimates: Estimates, station: int, 
 
 @inlined
 def _store_leg(mark: Any, kind: int, frontier: float, legs: Any) -> None:
-    """Copy one mark into the QUICK or FRUGAL leg of `legs`. One beyond the `frontier` gets an infinite time."""
+    """Copy one mark's minutes and kWh into the QUICK or FRUGAL leg of `legs`.
+
+    A mark that costs more than `frontier` is not final, so its leg gets an infinite time. Its kWh are then infinite for
+    a quick leg, and for a frugal leg the old value or `frontier`, whichever is more.
+    """
     is_final = mark.cost <= frontier
     if kind == FRUGAL:
         legs.frugal_min = mark.minutes if is_final else np.inf
@@ -224,7 +235,11 @@ def _make_shortlists(world: World, paths: Paths, estimates: Estimates) -> None:
 
 @inlined
 def _start_at_unlisted_stops(world: World, paths: Paths, estimates: Estimates, avoided: int) -> bool:
-    """Make a source of each stop that is valued but not yet on the shortlists. Return whether there is any."""
+    """Clear the paths, and start one at each stop that is valued but not yet on the shortlists.
+
+    Each starts with the cost of waiting there, charging from empty and finishing the trip. A stop at the node `avoided`
+    is left out. Returns whether there is any such stop.
+    """
     clear_paths(paths)
     found = False
     for station, stop in enumerate(estimates.stops):

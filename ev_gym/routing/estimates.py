@@ -127,6 +127,9 @@ def _time_via_stop(world: World, stop: Any, station: int, drive_min: float, left
 def time_to_go(world: World, estimates: Estimates, node: int, battery_kwh: float) -> tuple[float, float, int]:
     """Estimate the rest of a trip from a node.
 
+    Stops are considered only if the battery does not last for the quickest leg to the destination. The least time is
+    infinite if no way is found.
+
     Returns:
         The least time to the destination, the time of the first leg, and that leg's station or -1 for no stop.
     """

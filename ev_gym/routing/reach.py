@@ -57,7 +57,11 @@ class ReachCache(NamedTuple):
 
 
 def new_reach_cache(world: World, budget_bytes: int, is_long_lived: bool = True) -> ReachCache:
-    """Allocate an empty cache within a budget. A small network that `is_long_lived` gets a table for every node."""
+    """Allocate an empty cache of as many reach tables as fit `budget_bytes`, from one up to one for every node.
+
+    A small network that `is_long_lived` gets a table for every node, whatever the budget. A cache that cannot hold them
+    all has at most 4,096.
+    """
     nodes = len(world.nodes)
     tables_in_budget = max(budget_bytes // (nodes * REACH.itemsize + 8), 1)
     every = tables_in_budget >= nodes or (is_long_lived and nodes <= FEW_NODES)
@@ -66,7 +70,10 @@ def new_reach_cache(world: World, budget_bytes: int, is_long_lived: bool = True)
 
 
 def fill_every_table(world: World, cache: ReachCache, threads: int) -> None:
-    """Fill the missing tables of a cache that holds `every` destination, so that no two threads later fill the same."""
+    """Fill the missing tables of a cache that holds `every` destination, so that no two threads later fill the same.
+
+    It does nothing to a smaller cache.
+    """
     missing = np.flatnonzero(cache.destination < 0).tolist() if cache.every else []
 
     def fill(_thread: int, first: int, stop: int) -> None:
@@ -87,7 +94,11 @@ def _search_to(world: World, paths: Paths, search: Search) -> None:
 
 @inlined
 def _mark_stations_in_range(world: World, marks: Array, reach: Array, stops: int) -> bool:
-    """Give `stops` to each new station from which one charge lasts for its marked path. Return whether there is any."""
+    """Mark the stations that have no count of stops yet, and whose path in `marks` the highest charge level lasts for.
+
+    Each one's record in `reach` gets `stops`, and a `sure_min` of its worst stop plus that path's minutes. Returns
+    whether any station was marked.
+    """
     found = False
     for station in world.stations:
         entry, mark = reach[station.node], marks[station.node]

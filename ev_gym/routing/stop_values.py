@@ -69,7 +69,11 @@ def _mark_stale_before(world: World, estimates: Estimates, station: int) -> None
 
 @inlined
 def _try_level(stop: Any, level_kwh: float, level_min: float, onward_min: float) -> bool:
-    """Make a level the STOP's best if it costs less than the best so far, and return whether it does."""
+    """Store a charge level and its two times in a STOP if it is cheaper than the STOP's own, and return whether it is.
+
+    The cost is that of charging from empty, which takes `level_min`, plus `onward_min` for the rest of the trip. A gain
+    as small as a rounding error does not count.
+    """
     best_min = stop.plug_weight * stop.level_min + stop.onward_min + stop.price_min * stop.level_kwh
     new_min = stop.plug_weight * level_min + onward_min + stop.price_min * level_kwh
     is_better = new_min < best_min * _BETTER
@@ -118,7 +122,10 @@ def fill_hops(world: World, estimates: Estimates) -> None:
 
 @no_alloc_kernel
 def _value_by_hops(world: World, estimates: Estimates) -> None:
-    """Do the work of `value_stops` on the table of hops, passing on the improved station nearest the end first."""
+    """Fill in each STOP's best level and onward time, from the table of legs between stations in `estimates.hops`.
+
+    Each improvement is passed on to the stations that can reach that one, beginning with the least onward time.
+    """
     hops, stops = estimates.hops, estimates.stops
     levels = len(world.levels_kwh)
     level_min, onward_min = hops[_LEVEL, 0], hops[_ONWARD, 0]
@@ -150,7 +157,11 @@ def _value_by_hops(world: World, estimates: Estimates) -> None:
 
 @inlined
 def _pass_on(hops: Array, stop: Any, station: int) -> None:
-    """Lower the onward time of every start that does better by stopping next at `station`."""
+    """Lower the time to the destination in `hops`, wherever it is quicker to stop next at `station`.
+
+    `hops` has such a time for each station and each level to leave it with. `stop` is the STOP record of `station`, and
+    its `stale` flag is cleared.
+    """
     stop.stale = 0
     drive_min, charged_min, left_kwh = hops[_DRIVE, station], hops[_CHARGED, station], hops[_LEFT, station]
     onward_min = hops[_ONWARD, 0]
