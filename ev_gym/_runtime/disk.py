@@ -22,8 +22,9 @@ LONGEST_WINDOWS_HOME = 99
 def cache_home() -> Path | None:
     """Return the folder that holds the cache, or None if no candidate can be written to.
 
-    The candidates, in order, are in NUMBA_CACHE_DIR, in the package's `__pycache__` and in the user's cache. On
-    Windows, a candidate is skipped if its path is too long.
+    The folder is created if need be, and chosen once for each process. The candidates, in order, are in
+    NUMBA_CACHE_DIR, in the package's `__pycache__` and in the user's cache. On Windows, a candidate is skipped if its
+    path is too long.
     """
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
     candidates = [os.environ.get("NUMBA_CACHE_DIR"), ROOT / "ev_gym" / "__pycache__", Path(user_cache, "ev-gym")]

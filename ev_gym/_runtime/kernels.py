@@ -37,6 +37,7 @@ def call_uninterrupted(function: Callable[..., Any], /, *arguments: Any, **keywo
     is_running = True
 
     def hold(number: int, frame: Any) -> None:
+        """Record a signal for its own handler to get later, or pass it straight on if the call has ended."""
         if is_running:
             caught.append((number, frame))
         else:  # another signal's exception came before this handler was put back
@@ -59,7 +60,11 @@ def call_uninterrupted(function: Callable[..., Any], /, *arguments: Any, **keywo
 
 @functools.cache
 def _on_first_compile(home: Path | None, duration: str) -> None:
-    """Log that kernels are being compiled, and clear unused ones out of the cache. A repeated call does nothing."""
+    """Log that kernels are being compiled, and delete those in the cache that have not been used for 30 days.
+
+    `home` is the cache's folder, or None if there is none, and `duration` is the message's words for how long compiling
+    takes. A repeated call with the same arguments does nothing.
+    """
     kept = "is done only once" if home else "can be kept if NUMBA_CACHE_DIR names a folder to write to"
     logging.getLogger("ev_gym").warning("Compiling ev-gym's kernels. That takes %s, and %s.", duration, kept)
     if home:
@@ -99,6 +104,7 @@ class Kernel:
         dispatcher = self.load(signature)
 
         def call(*arguments: Any) -> Any:
+            """Run the code that was loaded for the fixed types, and fall back on an ordinary call after a TypeError."""
             try:
                 return call_uninterrupted(dispatcher, *arguments)
             except TypeError:  # Numba minds differences that do not matter, such as an array being read-only
@@ -127,7 +133,11 @@ class Kernel:
         return self._loaded[signature]
 
     def _load_or_compile(self, signature: Signature) -> Any:
-        """Return a new dispatcher for these types. If the cache fails in any way, compile without the cache."""
+        """Return a new dispatcher for these types. If the cache fails in any way, compile without the cache.
+
+        It is loaded from disk if an intact copy is there. Otherwise it is compiled and saved. The first time, that also
+        logs a warning, and may start a second process that compiles other kernels meanwhile.
+        """
         home = disk.cache_home()
         if home:
             with contextlib.suppress(Exception):  # an error in the kernel itself is raised again below
@@ -144,7 +154,10 @@ class Kernel:
         return numba.jit([signature], **self.options)(self.py_func)
 
     def _compile_with_cache(self, signature: Signature, folder: Path) -> Any:
-        """Return a dispatcher for these types, which Numba loads from `folder`, or else compiles and saves there."""
+        """Return a dispatcher for these types, which Numba loads from `folder`, or else compiles and saves there.
+
+        The folder is then marked as intact and just used. If Numba cannot write to it, this raises OSError.
+        """
         config: Any = numba.config
         before = config.CACHE_DIR
         try:

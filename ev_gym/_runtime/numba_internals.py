@@ -33,7 +33,11 @@ class FastKernel(Kernel):
         return self._dispatcher(*arguments, **keywords)
 
     def fixed_to(self, signature: Signature) -> Callable[..., Any]:
-        """Return the kernel's machine code for these types, as a function that does not check its arguments' types."""
+        """Return the kernel's machine code for these types, as a function that does not check its arguments' types.
+
+        If it returns more than plain numbers, it is wrapped so that signal handlers wait until it has returned. From
+        then on, so are all ordinary calls of this kernel.
+        """
         compiled = self.load(signature).overloads[signature]
         if _is_only_numbers(compiled.signature.return_type):
             return compiled.entry_point

@@ -31,14 +31,14 @@ def prefetch_true_minutes(world: World, days: TrueDays, trips: Array, actions: A
 
 @inlined
 def prefetch_newest(days: CompletedDays, trips: Array, at: int) -> None:
-    """Prefetch the start of the newest slot of trip `at + 8`, if there is one. The processor follows on by itself."""
+    """Prefetch the start of the newest slot of the completed time matrix of trip `at + 8`, if there is such a trip."""
     if at + 8 < len(trips):
         prefetch(days.newest_h, moment_index(days, trips[at + 8]) * days.newest_h.shape[2], 4)
 
 
 @inlined
 def prefetch_window(days: CompletedDays, trips: Array, at: int) -> None:
-    """Prefetch the start of the window of trip `at + 1`, if there is one. The processor follows on by itself."""
+    """Prefetch the start of the window of completed travel times that trip `at + 1` sees, if there is such a trip."""
     if at + 1 < len(trips):
         prefetch(days.windows, signed(window_index(days, trips[at + 1])) * days.windows.shape[1], 8)
 
@@ -55,7 +55,10 @@ def prefetch_estimate_key(days: CompletedDays, cache: EstimateCache, trips: Arra
 def prefetch_estimates(
     world: World, reaches: ReachCache, days: CompletedDays, cache: EstimateCache, trips: Array, at: int
 ) -> None:
-    """Prefetch the parts of a shared estimate cache that the `choices` of trip `at + 4` will read, if there is one."""
+    """Prefetch the parts of a shared estimate cache that the `choices` of trip `at + 4` will read, if there is one.
+
+    It does nothing unless the cache is shared and `reaches` has a table for every destination.
+    """
     if at + 4 >= len(trips) or not (cache.shared and reaches.every):
         return
     trip = trips[at + 4]

@@ -52,7 +52,10 @@ def _pool(workers: int, process: int) -> ThreadPoolExecutor:
 
 
 def _submit(work: Callable[[], None], threads: int) -> Future[None]:
-    """Hand `work` to a pool of `threads - 1` threads. Once the main thread has ended, pools refuse, so do it here."""
+    """Hand `work` to a pool of `threads - 1` threads, and return its future.
+
+    Once the main thread has ended, pools refuse work. It is then run at once on the calling thread.
+    """
     try:
         return _pool(threads - 1, os.getpid()).submit(work)
     except RuntimeError as error:
@@ -99,6 +102,7 @@ def in_shares(work: Callable[[int, int, int], R], count: int, threads: int) -> l
     results: dict[int, R] = {}
 
     def take_chunks(thread: int) -> None:
+        """Run `work` on waiting chunks until none is left, as thread number `thread`, and store the results."""
         while True:
             try:
                 chunk = waiting.popleft()
@@ -148,7 +152,9 @@ def fork_safe_lock() -> threading.RLock:
 
 
 def _hold_all_locks(held: ExitStack, timeout: float) -> bool:
-    """Try to take every fork-safe lock, with no background work left. Return whether that succeeded.
+    """Try to take every fork-safe lock, after waiting for all background work. Return whether that succeeded.
+
+    After a failure, the locks taken so far stay held until the caller closes `held`.
 
     Args:
         held: Gets a callback that releases each lock that was taken.
@@ -166,7 +172,8 @@ def _hold_all_locks(held: ExitStack, timeout: float) -> bool:
 def _before_fork() -> None:
     """Wait until no other thread holds a fork-safe lock, and keep all of them until the fork is over.
 
-    Other threads nest the locks in any order, so a failed attempt releases them all before the next begins.
+    Other threads nest the locks in any order, so a failed attempt releases them all before the next begins. After about
+    100 seconds it gives up, and holds none. On one of ev-gym's own pool threads it neither waits nor takes any.
     """
     _forking.held = ExitStack()
     if threading.current_thread().name.startswith(_POOL_NAME):

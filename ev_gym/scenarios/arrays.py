@@ -110,7 +110,8 @@ def _least_min_per_kwh(segments: Array, capacity_kwh: float) -> float:
 def _station_arrays(scenario: Parts) -> tuple[Array, Array, Array, Array]:
     """Build `World.stations`, `World.segments` and `World.prices`, and each station's least minutes per kWh.
 
-    Stations with the same power and curve use the same segments. Prices are per kWh that reaches the battery.
+    Stations with the same power and curve use the same segments. Prices are per kWh that reaches the battery. Each
+    station's `longest_stop_min` and `dearest_stop_min` are left at 0, for `build_world` to fill in.
     """
     vehicle = scenario.vehicle
     stations = np.zeros(len(scenario.stations), STATION)

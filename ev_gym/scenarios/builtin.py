@@ -45,7 +45,10 @@ _ROADTRIP_PLUGS = {
 
 
 def _two_way_network(xy: ArrayLike, pairs: Sequence[tuple[int, int]], speed_kph: ArrayLike) -> Network:
-    """Build a network with a two-way road for each pair of indices into `xy` (km). Nodes are named "1", "2", ..."""
+    """Build a network with a two-way road for each pair of indices into `xy` (km). Nodes are named "1", "2", ...
+
+    A road is 10% longer than the straight line, and takes the time that its `speed_kph` gives.
+    """
     points = np.asarray(xy, float)
     tail, head = np.array(pairs).T
     length_km = np.round(_WINDING * np.hypot(*(points[tail] - points[head]).T), 3)

@@ -41,7 +41,10 @@ def _station_text(station: Any) -> str:
 
 
 def fingerprint(scenario: Any, leave_out: tuple[str, ...]) -> str:
-    """Return the SHA-256, in hex, of a scenario's fields and their parts, without the fields named in `leave_out`."""
+    """Return the SHA-256, in hex, of a scenario's fields and their parts, without the fields named in `leave_out`.
+
+    A field that is not listed in `_ALWAYS_HASHED` counts only where it differs from its default.
+    """
     digest = hashlib.sha256()
 
     def add_fields(part: Any, leave_out: tuple[str, ...] = ()) -> None:

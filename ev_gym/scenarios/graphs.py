@@ -94,7 +94,10 @@ def fields_from_graph(graph: "nx.Graph", stations: Any, vehicle: Any) -> dict[st
 
 
 def _stations_in_attributes(nodes: Mapping[str, Any], is_exported: bool) -> dict[str, dict[str, Any]]:
-    """Return the `Station` fields of each node that has a `power_kw`. An exported graph's come in their `row` order."""
+    """Return a dict from each node whose `power_kw` is set and not 0 to the `Station` fields in its attributes.
+
+    If `is_exported`, meaning that `to_graph` made the graph, they are in the order of their `row` attributes.
+    """
     powered = [node for node, data in nodes.items() if data.get("power_kw")]
     if is_exported:
         powered.sort(key=lambda node: nodes[node].get("row", np.inf))
@@ -118,7 +121,12 @@ def _station_fields(data: Mapping[str, Any], is_exported: bool) -> dict[str, Any
 
 
 def _as_stations(stations: Any, network: Network, notes: list[str]) -> list[Station]:
-    """Convert the `stations` argument of `Scenario.from_networkx` (a count, a dict or a list) to `Station`s."""
+    """Convert the `stations` argument of `Scenario.from_networkx` (a count, a dict or a list) to `Station`s.
+
+    A count makes up that many, spread over the network. A dict maps nodes to a power in kW, a dict of fields or a
+    `Station`. A list holds nodes, dicts or `Station`s; or else only `Site`s, which are matched to the nearest nodes.
+    What was made up or matched is added to `notes`.
+    """
     if isinstance(stations, Integral):
         return placed_stations(network, int(stations), notes)
     if isinstance(stations, str) or not isinstance(stations, Iterable):

@@ -56,7 +56,10 @@ DEFAULT_PRESET = "compact"
 
 
 def load_network(section: Section, notes: list[str]) -> Network:
-    """Read the [network] table's file (a table of roads, TNTP or GraphML), and any file of coordinates and heights."""
+    """Read the [network] table's file (a table of roads, TNTP or GraphML), and any file of coordinates and heights.
+
+    The heights are kept only if [vehicle] sets `mass_kg`. What was read, assumed and dropped is added to `notes`.
+    """
     path = section.path()
     reading = section.reading(notes, NETWORK_MEANINGS)
     crs = section.text("crs")
@@ -97,7 +100,11 @@ def load_network(section: Section, notes: list[str]) -> Network:
 
 
 def _apply_heights(section: Section, network: Network, heights: Heights | None, notes: list[str]) -> Network:
-    """Return the network with `heights` applied, using the [network] table's `height_unit` and `smooth_heights_m`."""
+    """Return the network with `heights` applied, using the [network] table's `height_unit` and `smooth_heights_m`.
+
+    With no heights, or no `mass_kg` under [vehicle], the network is unchanged. `notes` is told of heights, keys or a
+    mass that go unused.
+    """
     if heights is None:
         notes += [f"{key} changes nothing, as the nodes have no heights." for key in section.pick(HEIGHT_KEYS)]
     unit = section.choice("height_unit", M_PER)
@@ -121,7 +128,9 @@ def load_stations(section: Section, network: Network, notes: list[str]) -> list[
 def _read_or_place_stations(section: Section, network: Network, notes: list[str]) -> list[Station]:
     """Place the table's `count` of made-up stations, or read its file, by node or by coordinates.
 
-    Stations below `min_power_kw` are dropped. An empty table gives no stations.
+    Entries with coordinates go to the nearest node, and merge if they share one. The table's `power_kw`, `plugs`,
+    `price_per_kwh` and `fee` apply to stations that state none. Those below `min_power_kw` are dropped. An empty table
+    gives no stations.
     """
     prices = section.pick(PRICE_KEYS)
     with section.blamed():
@@ -160,7 +169,10 @@ def _read_or_place_stations(section: Section, network: Network, notes: list[str]
 
 
 def _drop_slow(section: Section, entries: Sequence[Any], min_kw: float, notes: list[str]) -> list[Any]:
-    """Return the stations or sites that have at least `min_kw`. Raise `ScenarioError` if that drops them all."""
+    """Return the stations or sites that have at least `min_kw`. Raise `ScenarioError` if that drops them all.
+
+    If any are dropped, a line in `notes` says how many.
+    """
     kept = [entry for entry in entries if entry.power_kw >= min_kw]
     if len(kept) < len(entries):
         if not kept:
@@ -174,7 +186,10 @@ def _drop_slow(section: Section, entries: Sequence[Any], min_kw: float, notes: l
 def placed_stations(
     network: Network, count: int, notes: list[str], power_kw: float | None = None, plugs: int | None = None
 ) -> list[Station]:
-    """Make up `count` identical stations, spread over the network. `Station`'s defaults fill in for None."""
+    """Make up `count` identical stations, spread over the network. `Station`'s defaults fill in for None.
+
+    A line in `notes` says what was placed.
+    """
     power_kw = power_kw or Station.power_kw
     plugs = plugs or Station.plugs
     stations = [Station(node, power_kw, plugs) for node in spread_nodes(network, count)]
@@ -199,7 +214,8 @@ def load_vehicle(section: Section, notes: list[str]) -> Vehicle:
 def vehicle_from_fields(values: Mapping[str, Any], notes: list[str], base: Vehicle | None = None) -> Vehicle:
     """Build a vehicle from a dict of its fields, and add a note for each value that looks like a mistake.
 
-    Fields that `values` leaves out come from the preset that its "preset" key names, or else from `base`.
+    Fields that `values` leaves out come from the preset that its "preset" key names, or else from `base`. With neither,
+    `capacity_kwh` and `kwh_per_km` are required, though the mean of `kwh_per_km_by_speed` can stand in for the second.
     """
     values = dict(values)
     if "preset" in values:

@@ -24,7 +24,8 @@ def default_count(network: Network) -> int:
         network: The road network.
 
     Returns:
-        About half the square root of the number of nodes in its core, and at least two where two fit.
+        About half the square root of the number of nodes in its largest strongly connected part, and at least two
+        where two fit.
     """
     size = len(network.core())
     return min(size, max(2, round(size**0.5 / 2)))
@@ -33,7 +34,8 @@ def default_count(network: Network) -> int:
 def core_graph(network: Network, link_cost: Array) -> tuple[Array, Any]:
     """Return the node indices of the network's core, and a sparse matrix of link costs between those nodes.
 
-    The core is the largest strongly connected part. Of parallel links, the one with the least `link_cost` is kept.
+    The core is the largest strongly connected part without zones, and the matrix is indexed by position in it. Of
+    parallel links, the one with the least `link_cost` is kept. Every cost is raised by 1e-9, so that none is 0.
     """
     from scipy.sparse import csr_array
 
@@ -48,7 +50,7 @@ def core_graph(network: Network, link_cost: Array) -> tuple[Array, Any]:
 
 
 def spread_nodes(network: Network, count: int) -> list[str]:
-    """Choose the ids of `count` nodes of the network's core that are far apart by road.
+    """Choose the ids of `count` nodes that are far apart by road, in the network's largest strongly connected part.
 
     This is farthest-point sampling that skips the farthest tenth, because the very farthest nodes are dead ends.
     It uses no coordinates and no random numbers.
@@ -74,7 +76,7 @@ def spread_nodes(network: Network, count: int) -> list[str]:
 def match_sites(
     network: Network, sites: Sequence[Site], max_distance_km: float | None, notes: list[str], prices: Mapping[str, Any]
 ) -> list[Station]:
-    """Turn sites with coordinates into stations, each at the nearest node of the network's core.
+    """Turn sites with coordinates into stations, each at the nearest node of the largest strongly connected part.
 
     Sites with the same nearest node merge into one station.
 
@@ -141,7 +143,8 @@ def _priced_sites(sites: list[Site]) -> list[Site]:
 def _merged_station(node: str, sites: list[Site], prices: Mapping[str, Any]) -> Station:
     """Merge the sites at one node into a station, with pooled plugs and the price of the fastest site that has one.
 
-    The dearest wins among equally fast sites. `prices` fills in a price or fee that the site does not state.
+    A site with less than half the power of the fastest gives neither plugs nor a price. The dearest wins among equally
+    fast sites. `prices` fills in a price or fee that the site does not state.
     """
     power_kw, plugs = pool_plugs((site.power_kw, site.plugs) for site in sites)
     priced = _priced_sites(sites)

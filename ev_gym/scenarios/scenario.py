@@ -148,6 +148,8 @@ class Scenario:
     def charge_minutes(self, node: object, from_kwh: float, to_kwh: float) -> float:
         """Return how long this scenario's vehicle takes to charge at a station.
 
+        Like any use of the scenario, it makes the network's and the traffic's arrays read-only.
+
         Args:
             node: The id of the station's node.
             from_kwh: The energy in the battery before charging.
@@ -170,7 +172,10 @@ class Scenario:
 
     @cached_property
     def _world(self) -> World:
-        """The scenario as the arrays that kernels read."""
+        """The scenario as the arrays that kernels read.
+
+        Reading it makes the network's and the traffic's arrays read-only.
+        """
         return build_world(freeze_arrays(self))
 
     @cached_property
@@ -201,14 +206,18 @@ class Scenario:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of all that affects an episode: every field but `name` and `notes`. It is stable across releases."""
+        """A hash of all that affects an episode: every field but `name` and `notes`. It is stable across releases.
+
+        Reading it makes the network's and the traffic's arrays read-only.
+        """
         return fingerprint(freeze_arrays(self), leave_out=("name", "notes"))
 
     @cached_property
     def days_fingerprint(self) -> str:
         """A key like `fingerprint` that ignores `trips`, except for `arrive_percent`.
 
-        Scenarios with the same key use the same caches.
+        Scenarios with the same key use the same caches. Reading it makes the network's and the traffic's arrays
+        read-only.
         """
         return f"{fingerprint(freeze_arrays(self), leave_out=('name', 'notes', 'trips'))} {self.trips.arrive_percent}"
 

@@ -90,7 +90,8 @@ class Section:
     def path(self, key: str = "file") -> Path:
         """Return the path that a required key names, relative to the scenario file's folder.
 
-        Backslashes from Windows work on any system, and so does a leading `~/`. The file may not exist.
+        Backslashes from Windows work on any system, and so does a leading `~/`. A key that is not set raises
+        `ScenarioError`, but a path to no file is returned all the same.
         """
         name = self.text(key)
         if not name:

@@ -180,7 +180,10 @@ def low_battery_percent(scenario: Scenario) -> tuple[float, float]:
     median_percent = min(100 - arrive_percent, 100 * float(median_kwh) / capacity_kwh)
 
     def starting_percent(share: float) -> float:
-        """Return `arrive_percent` plus a share of the median trip's charge, rounded to two digits, and at most 100."""
+        """Return `arrive_percent` plus a share of the median trip's charge, and at most 100.
+
+        The part that is added is first rounded to two significant digits.
+        """
         two_digits = float(f"{share * median_percent:.2g}")
         return min(100.0, round(arrive_percent + two_digits, 12))
 
@@ -188,7 +191,7 @@ def low_battery_percent(scenario: Scenario) -> tuple[float, float]:
 
 
 def _route_energies_kwh(scenario: Scenario) -> tuple[Array, Array]:
-    """Measure the least-energy routes from a sample of origins to every node of the network's core.
+    """Measure the least-energy routes from up to 32 origins to every node of the largest strongly connected part.
 
     Returns:
         Two (origins, nodes) arrays: each route's net energy, and the most that it has used at any node on the way.

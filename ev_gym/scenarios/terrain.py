@@ -120,7 +120,10 @@ def smoothed(network: Network, height_m: Array, smooth_m: float) -> Array:
 
 
 def _laplacian(network: Network) -> tuple[Any, Array]:
-    """Return the undirected graph's Laplacian, weighted by 1 / metres, and the metres of road nearest to each node."""
+    """Return the undirected graph's Laplacian, weighted by 1 / metres, and the metres of road nearest to each node.
+
+    A node's metres are half the length of each of its roads. Of parallel roads, only the shortest counts.
+    """
     from scipy.sparse import csr_array, diags
 
     size = len(network.node_ids)

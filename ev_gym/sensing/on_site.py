@@ -28,7 +28,8 @@ def suggested_wait(service_min: float, service_cv: float, working: Any, free: An
 def fill_sights(traffic: Traffic, plugs: Array, waits_min: Array, counts: Array, sights: Array) -> None:
     """Fill `sights` with what a driver would see at each station in each slot of a day.
 
-    Only a simulation has cars to count. Other traffic shows the slot's true wait, and an empty queue.
+    Only a simulation has cars to count. Other traffic shows the slot's true wait, and an empty queue. All its plugs
+    then work unless that wait is OUT_OF_ORDER_MIN or more, and they are free only if it is 0.
 
     Args:
         traffic: The scenario's traffic.

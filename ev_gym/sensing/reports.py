@@ -68,9 +68,10 @@ def station_report(joined: int, joined_before: int, waiting: int) -> float:
 
 @inlined
 def sample_report(of_row: Stream, slot: int, minutes: float, participation: float, noise: float) -> float:
-    """Return `minutes` with one reporter's noise, with the chance `participation`, and else NaN.
+    """Draw one cell's report: with the chance `participation` it is `minutes` with noise, and otherwise NaN.
 
-    `of_row` is the random stream of the cell's row.
+    `minutes` is divided by a random factor around 1, whose standard deviation is `noise`. The draw is fixed by `slot`
+    and by `of_row`, the random stream of the cell's row.
     """
     stream, draw = uniform(fork(of_row, slot))
     return minutes / _reported_speed(stream, noise)[1] if draw < participation else np.nan
@@ -111,7 +112,8 @@ def sense(
     """Draw the crowd's reports of every row in WINDOW slots of a day, into `reports[:, first:first + WINDOW]`.
 
     In a simulation, a road's report comes from its passing vehicles and a station's from its counts. Other traffic has
-    no counts, and its true times are sampled directly.
+    no counts, and its true times are sampled directly. A simulated station that the crowd has flagged as out of order
+    gets OUT_OF_ORDER_MIN.
 
     Args:
         day: The day's random stream for reports.

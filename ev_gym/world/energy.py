@@ -26,8 +26,9 @@ def flat_kwh(network: Network, vehicle: Vehicle) -> Array:
 def link_kwh(network: Network, vehicle: Vehicle) -> Array:
     """Return the energy of each link with its slope, as (links,). It may be negative on a descent.
 
-    A climb adds its potential energy to the flat energy, and a descent takes off the share that is regenerated.
-    A road's own `energy_kwh` already counts the slope.
+    A climb adds its potential energy to the flat energy, and a descent takes off the share that is regenerated. A
+    road's own `energy_kwh` already counts the slope. Slopes count only if the vehicle has a mass and the nodes have
+    heights.
     """
     kwh = flat_kwh(network, vehicle)[network.road]
     if vehicle.mass_kg is None or network.elevation_m is None:

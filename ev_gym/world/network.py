@@ -132,6 +132,7 @@ class Network:
         tails, heads = tails[keep], heads[keep]
 
         def of_kept_roads(name: str, values: Any, dtype: type = float) -> Array:
+            """Check that a field has a value for each road given, and drop those of roads from a node to itself."""
             return _array(name, values, keep.shape, "roads", dtype)[keep]
 
         given_ids = of_kept_roads("road_ids", "" if road_ids is None else list(map(str, road_ids)), object)
@@ -174,7 +175,10 @@ class Network:
             raise ScenarioError(f"Node {self.node_ids[at]!r}: {rule}, not {self.elevation_m[at]}.")
 
     def _check_links(self) -> None:
-        """Raise ScenarioError unless the links are sorted by tail, and each road has one link or two opposite ones."""
+        """Raise ScenarioError unless the links are sorted by tail, and each road has one link or two opposite ones.
+
+        It also refuses an index that is out of range, a link from a node to itself, and too many roads out of one node.
+        """
         tail, head, road, roads = self.tail, self.head, self.road, len(self.road_ids)
         _check_ends(tail, head, len(self.node_ids))
         if len(road) != len(tail) or road.min() < 0 or road.max() >= roads:

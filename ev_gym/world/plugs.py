@@ -83,7 +83,11 @@ def plug_given_min(visits: Array, ahead: int, working: Array, clock_min: float) 
 
 @inlined
 def serve(visits: Array, at: int, ahead: int, working: Array) -> None:
-    """Fill in when the visit `at`, which queues behind the visit `ahead`, gets a plug, charges and leaves."""
+    """Fill in when the visit `at`, which queues behind the visit `ahead`, gets a plug, charges and leaves.
+
+    `at` and `ahead` are indices into `visits`, and `ahead` is -1 if no car came before. The visit also records `ahead`,
+    and when it and all earlier cars have left. `working` is the station's number of working plugs in each slot.
+    """
     visit = visits[at]
     visit.ahead = ahead
     visit.plug_min = plug_given_min(visits, ahead, working, visit.arrive_min)
@@ -132,7 +136,7 @@ class Cars(NamedTuple):
 
 @inlined
 def cars_at(visits: Array, last: int, clock_min: float, least_vehicle: Any) -> Cars:
-    """Count the cars that are at a station at `clock_min`.
+    """Count the cars at a station at `clock_min`, with the charging that they have left and the longest wait so far.
 
     Args:
         visits: VISIT records.

@@ -81,7 +81,8 @@ def simulate_queue(
 ) -> QueueDay:
     """Simulate a day of a station's queue, with Poisson arrivals and gamma-distributed stays.
 
-    A plug that fails still serves the drivers whom it had taken.
+    A plug that fails still serves the drivers whom it had taken. In a slot with no working plug, drivers are turned
+    away and the wait is OUT_OF_ORDER_MIN.
 
     Args:
         stream: The random stream.

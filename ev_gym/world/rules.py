@@ -86,7 +86,7 @@ def may_charge(world: World, node: int, battery_kwh: float, level: int) -> bool:
         world: The map and the vehicle.
         node: Where the EV stands.
         battery_kwh: What its battery holds.
-        level: An index into `world.levels_kwh`. One past the last is the padding of many maps.
+        level: An index into `world.levels_kwh`. It may be past the end, where maps share one set of actions.
 
     Returns:
         True if the node has a station, and the level exists and is above the battery.
@@ -126,7 +126,7 @@ def queue_minutes(cross_min: float, clock_min: float, plug_min: float) -> float:
     """Return an EV's wait: the larger of the day's own wait and the time until a plug is free.
 
     Args:
-        cross_min: The day's own wait.
+        cross_min: The day's own wait, which is what the time matrix gives for the station without any fleet.
         clock_min: When the EV joins the queue.
         plug_min: When a fleet's EV gets its plug. It is 0 for a lone EV.
     """

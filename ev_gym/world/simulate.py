@@ -62,7 +62,11 @@ def _regions(network: Network, count: int, random: np.random.RandomState) -> Arr
 
 
 def build_city(network: Network, stations: Sequence[Station], traffic: SimulatedTraffic) -> City:
-    """Draw the habits of each road and station from `traffic.seed`: its rush-hour delays, regions and load."""
+    """Draw the habits of each road and station from `traffic.seed`: its rush-hour delays, regions and load.
+
+    A road's own `peak_delay`, where it has one, is used in place of a drawn one. The result also holds the settings of
+    `traffic` for incidents, outages and queues.
+    """
     random = np.random.RandomState(traffic.seed)  # the one generator whose streams NumPy never changes
     nodes, count = len(network.node_ids), len(network.road_ids)
     roads = np.zeros(count, ROAD)

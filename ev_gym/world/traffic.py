@@ -132,6 +132,8 @@ class RecordedTraffic:
     def days_of(self, split: str) -> tuple[int, ...]:
         """Return the recorded days of a split.
 
+        A recording of a single day gives that day for every split.
+
         Args:
             split: "train", "validation" or "test".
 

@@ -52,7 +52,7 @@ def parse_curve(curve: str | Sequence[Sequence[float]]) -> Curve:
     """Parse and check a charging curve, given as `"0:60 20:120 100:10"` or as (percent, kW) pairs.
 
     The result runs from 0 to 100 percent: its first and last power hold out to those ends. A point at 0 kW is raised
-    to a trickle.
+    to 5% of the curve's peak, so that charging never stalls.
     """
     points = _parse_points(curve, 'A curve is percent:kW points, such as "0:60 20:120 100:10"')
     for percent, kw in points:

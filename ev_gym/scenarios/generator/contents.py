@@ -43,8 +43,8 @@ def _draw_curve(random: Random, peak_kw: float) -> Curve:
 def _draw_levels(random: Random, trip_percent: float) -> list[int]:
     """Draw up to `MAX_LEVELS` percents that the vehicle can charge to.
 
-    The lowest is near `trip_percent`, the charge that a usual trip takes, so that a short trip does not have to fill
-    the battery.
+    The lowest grows with `trip_percent`, the charge that a usual trip takes, so that a short trip does not have to fill
+    the battery. It is lower where more levels are drawn. The highest of several is 80, 90 or 100.
     """
     count = between(random, 1, MAX_LEVELS)
     wanted = min(trip_percent, 60) * random.uniform(1.2, 1.7) / math.sqrt(count)
@@ -126,7 +126,10 @@ class TripLengths(NamedTuple):
 
 
 def trip_lengths(random: Random, network: Network) -> TripLengths:
-    """Draw a map's least trip length, which 30% to 55% of pairs of nodes exceed, and find those pairs' median."""
+    """Draw a map's least trip length, which 30% to 55% of pairs of nodes exceed, and find those pairs' median.
+
+    Both are shortest distances by road in km, measured only from the first six nodes to all the others.
+    """
     from scipy.sparse import csgraph
 
     metres = np.round(1000 * network.length_km)[network.road]  # whole, so that sums are exact in any order
@@ -137,7 +140,10 @@ def trip_lengths(random: Random, network: Network) -> TripLengths:
 
 
 def draw_trips(random: Random, scale: Scale, lengths: TripLengths, vehicle: Vehicle) -> Trips:
-    """Draw a map's `Trips`. The starting charge ranges from a small part of a usual trip's energy to about all."""
+    """Draw a map's `Trips`. The starting charge ranges from a small part of a usual trip's energy to about all.
+
+    Trips leave from 06:00 to the scale's last departure, and their `min_km` is `lengths.least_km`.
+    """
     trip_percent = 100 * lengths.usual_km / range_km(vehicle)
     low = min(trip_percent, 70) * random.uniform(0.15, 0.4)
     high = min(trip_percent * random.uniform(0.9, 1.5), random.uniform(60, 100))

@@ -224,7 +224,10 @@ def _draw_road_classes(random: Random, points: Array, tail: Array, head: Array) 
     road_class = np.full(len(tail), LOCAL)
 
     def upgrade_paths(start: int, stops: list[int], new_class: int) -> list[list[int]]:
-        """Raise the shortest paths from `start` to `stops` to `new_class`, and return their nodes, last first."""
+        """Upgrade the streets of the shortest paths from `start` to `stops` to at least `new_class`, in `road_class`.
+
+        Return each path's nodes, from its stop back to `start`.
+        """
         predecessor = csgraph.dijkstra(graph, indices=start, return_predecessors=True)[1]
         paths = [[stop] for stop in stops]
         for path in paths:
@@ -251,7 +254,8 @@ def _signed_areas(points: Array, triangles: Array) -> Array:
 def _straightened(points: Array, triangles: Array, tail: Array, head: Array) -> Array:
     """Return the nodes' positions, with those along the given roads moved towards a straight line.
 
-    A move that would turn a triangle over is undone, because its streets would cross.
+    Only a node with exactly two of those roads moves, halfway to the midpoint of their other ends. A move that would
+    turn a triangle over is undone, because its streets would cross.
     """
     ends, other_ends = np.append(tail, head), np.append(head, tail)
     neighbour_sum = np.zeros(len(points), complex)

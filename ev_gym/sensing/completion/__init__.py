@@ -60,7 +60,7 @@ def complete_window(reports: Array, free_min: Array, roads: int, method: Complet
         free_min: (rows,) the free-flow times, on which a built-in method falls back for a row with no report.
         roads: How many of the rows are roads. The rest are the stations' waits.
         method: A name in `METHODS`, or a function.
-        exact: Whether the reported cells must come back unchanged.
+        exact: Whether the reported cells must come back unchanged. Only "smooth" or a function ever changes them.
 
     Returns:
         A new array with no NaN.

@@ -74,9 +74,10 @@ def _descend(moved: Array, fixed: Array, target: Array, seen: Array, stride: flo
 def _fit(target: Array, seen: Array, p: Array, q: Array) -> tuple[Array, Array]:
     """Fit `p.T @ q` to the `seen` cells of `target` by gradient steps on each factor in turn, and return (p, q).
 
-    It starts from `p` (rank, rows) and `q` (rank, slots), changes them, and stops at an error below THRESHOLD.
-    Real traffic is not of low rank and never gets there, and a long descent then fits its noise. So the factors
-    at the first stall are kept, unless going on gains more than the number of unknowns explains.
+    It starts from `p` (rank, rows) and `q` (rank, slots), changes them, and stops at an error below THRESHOLD or after
+    MAX_STEPS. Real traffic is not of low rank, and a long descent fits its noise. So the factors are copied at the
+    first step that gains less than STALL of the error. Those copies are returned, unless going on gains more than the
+    number of unknowns explains.
     """
     rank, rows = p.shape
     slots, cells = q.shape[1], seen.sum()

@@ -52,7 +52,7 @@ def lagrange(reports: Array, free_min: Array) -> Array:
 
     A cubic runs away outside its points, so it is never extrapolated: the points always include the nearest report on
     each side, and the first and the last report hold out to the ends. Values are clipped at 0. A row with no report
-    gets its `free_min`.
+    gets its `free_min`, and one with two or three reports gets a line or a parabola in place of the cubic.
     """
     rows, slots = reports.shape
     filled = reports.copy()

@@ -100,8 +100,9 @@ def _total(lanes: Array) -> float:
 def _load(reports: Array, modelled: Array, cells: Array, roads: Array, carry: np.record) -> float:
     """Load the logs of the rows `modelled` of `reports` into `cells`, and set each road's level and first variance.
 
-    A road's first variance is FIRST_SPREAD times the square of its mean change between reports, which is drawn toward
-    the mean change of all roads. Until the second loop, `level`, `spread` and `used` hold sums and a count.
+    A road's level is its mean log report, and is subtracted from its cells. Each of its steps starts with no drift and
+    with its first variance. That is FIRST_SPREAD times the square of its mean change between reports, which is drawn
+    toward the mean change of all roads. Until the second loop, `level`, `spread` and `used` hold sums and a count.
 
     Returns:
         The mean absolute change in log time between successive reports, over all roads.
@@ -225,6 +226,8 @@ def _adapt(cells: Array, road: np.record, usual: float, noise: float, traces: Ar
         road.spread = (ROAD_PRIOR CALM usual + all its step**2) / (ROAD_PRIOR + all its evidence)
         cell.spread = (SLOT_PRIOR (road.spread + JAM delay**2) + sum(step**2)) / (SLOT_PRIOR + sum(evidence))
         cell.drift = MOMENTUM cell.spread / (cell.spread + CLEAR noise) sum(step + old drift)
+
+    The old drift is left added to each `step` of `traces`.
     """
     slots = len(cells)
     for i in range(LANES):
@@ -270,7 +273,10 @@ def _update_shared(traces: Array, count: int, shared: Array) -> None:
 
 @disjoint_kernel
 def _unload(road: np.record, shared: Array, traces: Array, rows: Array, filled: Array) -> None:
-    """Write one block's smoothed minutes, `exp(level + shared + own)`, into its `rows` of `filled`."""
+    """Write one block's smoothed minutes, `exp(level + shared + own)`, into its `rows` of `filled`.
+
+    `own` is read from the `state` of `traces`, which is overwritten with those minutes.
+    """
     for slot in range(filled.shape[1]):
         trace, common = traces[slot + 1], shared[slot]
         for i in range(LANES):
@@ -386,9 +392,11 @@ def _guess_silent(silent: Array, free_min: Array, roads: int, filled: Array) -> 
 @fixed_types
 @kernel
 def _smooth(reports: Array, free_min: Array, roads: int, exact: bool, room: Array, filled: Array) -> None:
-    """Sort the rows of `reports` by kind, and complete each kind into `filled`. This is the kernel behind `smooth`.
+    """Complete each row of `reports` into `filled`, by a method that suits the row. This is the kernel of `smooth`.
 
-    A row has no report, reports that never change, waits, or times for the roads' model. `room` is scratch for that.
+    A row with no report is guessed from its `free_min`, and one whose several reports are all equal gets that value. Of
+    the rest, the rows from `roads` on and any that holds a zero are smoothed as waits. The others are fitted together
+    by the roads' Kalman model, for which `room` is scratch. If `exact`, reported cells keep their values.
     """
     rows, slots = reports.shape
     silent = np.zeros(rows, np.bool_)
