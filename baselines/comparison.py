@@ -299,7 +299,12 @@ class Comparison:
         return self.estimate(100 * (share + (saved_min - share * room_min) / mean_room_min))
 
     def _fleet_means(self, name: str, reference: str) -> dict[str, Estimate]:
-        """Return the estimates that `summary` adds for a policy where the trips are those of fleets."""
+        """Return a policy's estimates that only fleets have, by their keys in `summary`.
+
+        They are the mean optimum when alone, the regret to the best reply, the regrets of the worst-off tenth and of
+        the worst-off EV, and the other drivers' added wait. `removed_percent` is there only if `reference` is another
+        policy that was evaluated and has some regret.
+        """
         outcome = self.outcomes[name]
         means = {
             "bound_min": self.estimate(self.trips["optimal_min"]),

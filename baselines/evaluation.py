@@ -234,7 +234,11 @@ def evaluate(
 
 
 def _with_labels(policies: Any) -> dict[Any, PolicyLike]:
-    """Turn one policy, or a list, into a dict by label. A model's label is its class's name; any other is its own."""
+    """Turn one policy, or a list, into a dict by label.
+
+    A model's label is its class's name, so two different models of one class raise ScenarioError. Any other policy,
+    such as a planner's name, is itself the key.
+    """
     listed = list(policies) if isinstance(policies, Iterable) else [policies]
     named = {type(policy).__name__ if is_model(policy) else policy: policy for policy in listed}
     if any(is_model(policy) and policy not in named.values() for policy in listed):

@@ -123,7 +123,11 @@ class Forecast(Planner):
         return first_actions(problems, allowed)
 
     def _update_forecasts(self, kept: _KeptForecasts, obs: Batch, indices: Array) -> Array:
-        """Forecast anew for the trips that have come to a new slot. Return each trip's PROBLEM on `kept.times`."""
+        """Forecast anew for the trips that have come to a new slot. Return each trip's PROBLEM on `kept.times`.
+
+        The new forecasts are stored in `kept`. A trip's kept search bounds are dropped if its forecast or its
+        destination has changed.
+        """
         problems, slots_done = self._problems_and_slots(obs, indices)
         trips = self.own_trips(obs, indices)
         # The slot that the observation's rounded clock is in may, by a hair, not be the one that the env is in.

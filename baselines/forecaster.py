@@ -18,7 +18,10 @@ _SIGHT_MIN = 30.0  # how long the sight of a queue says more than the regression
 
 @no_alloc_kernel
 def _fill_experienced(times: Array, roads: int, out: Array) -> None:
-    """Copy `times` to `out`, with each wait replaced by the one that a driver who joins in mid-slot really has."""
+    """Copy `times` to `out`, with each wait replaced by the one that a driver who joins in mid-slot really has.
+
+    Both are (rows, slots). The first `roads` rows are roads, and are copied unchanged.
+    """
     for row in range(len(times)):
         for slot in range(times.shape[1]):
             out[row, slot] = times[row, slot] if row < roads else cross(times, row, 0.0, (slot + 0.5) * SLOT_MIN)
@@ -50,7 +53,11 @@ def _slots_from(day: Array, firsts: Array, count: int) -> Array:
 
 @no_alloc_kernel
 def _fill_means(days: Array, stops: Array, means: Array) -> None:
-    """Write the result of `_recent_means` into `means`."""
+    """Write to `means`, (stops, rows, spans), each row's means over the last 1, 3, 8 and 24 slots before each stop.
+
+    `stops` are slot numbers. `days` has a (rows, slots) matrix for each of them, or one for all. A slot outside the
+    matrix repeats its first or last slot.
+    """
     for trip in range(len(means)):
         day, last = days[min(trip, len(days) - 1)], days.shape[2] - 1
         for row in range(len(day)):
@@ -63,9 +70,10 @@ def _fill_means(days: Array, stops: Array, means: Array) -> None:
 
 
 def _recent_means(days: Array, stops: Array) -> Array:
-    """Return each row's means over the last `_SPANS` slots before each of `stops`, as (len(stops), rows, spans).
+    """Return each row's means over the last 1, 3, 8 and 24 slots before each of `stops`, as (len(stops), rows, 4).
 
-    `days` has a (rows, slots) matrix for each stop, or one for all. A day's ends hold.
+    `stops` are slot numbers. `days` has a (rows, slots) matrix for each of them, or one for all. A slot outside the
+    matrix repeats its first or last slot.
     """
     means = np.empty((len(stops), days.shape[1], len(_SPANS)))
     _fill_means(np.ascontiguousarray(days), stops, means)
@@ -221,7 +229,11 @@ class Forecaster:
         return times
 
     def outlook(self, window_min: Array, slots_done: Array, seen: Sights) -> Outlook:
-        """Forecast as `predict` does, but also use the queues that were `seen` on site, and forecast the outages."""
+        """Forecast the minutes of every road and station in the coming slots, and the stations' outages.
+
+        `window_min` and `slots_done` are as for `predict`, whose waits are here corrected by the queues that were
+        `seen` on site. The chances of an outage and the waits for a repair are 0 if the training days had no outage.
+        """
         times = self.predict(window_min, slots_done)
         waits_min = times[:, self.roads :]
         if seen.is_seen.any():

@@ -15,7 +15,11 @@ _TIE_BREAK = 1e-9  # as `min_per_money`: money is then compared, but decides onl
 
 
 def front_on(driver: Driver, times: Array, trips: Array) -> list[Plan]:
-    """Return the front of one TRIP record on a day's `times`, quickest first, without plans that miss its deadline."""
+    """Return the plans for one TRIP record on a day's `times` that no other beats in both time and money.
+
+    The quickest comes first, and plans that miss the trip's deadline are left out. Raises NoRouteError if none is left,
+    and ScenarioError if prices vary but money has no cost, as there is then no action that waits for a price.
+    """
     world = driver.world
     if len(world.prices) > len(world.stations) and not world.min_per_money:
         raise ScenarioError(

@@ -40,7 +40,10 @@ class OutageModel:
         self.if_not = (was_out & ~flagged).sum(axis=0) / ((~flagged).sum(axis=0) + 1)
 
     def _chance_after(self, chance: Array, minutes: Array) -> Array:
-        """Return the chance of an outage so many `minutes` after it was `chance`. The last axis is the stations."""
+        """Return the chance of an outage so many `minutes` after it was `chance`. The last axis is the stations.
+
+        The chance decays exponentially towards the share of the time that each station is out of order.
+        """
         return self.share + (chance - self.share) * np.exp(-minutes / (self.repair_min * (1 - self.share)))
 
     def chances(self, shown_min: Array, seen: Sights, ahead: int) -> Array:

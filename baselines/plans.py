@@ -43,7 +43,10 @@ class Plan:
 
 @no_alloc_kernel
 def pose(trips: Array, start_min: float, problems: Array) -> None:
-    """Write the rest of each TRIP record as a PROBLEM, for a time matrix whose first slot begins at `start_min`."""
+    """Write the rest of each TRIP record as a PROBLEM, for a time matrix whose first slot begins at `start_min`.
+
+    A trip that has arrived is marked as solved at no cost, and a stranded one as solved at an infinite cost.
+    """
     for at, trip in enumerate(trips):
         problem = problems[at]
         problem.start_min = start_min
@@ -57,7 +60,10 @@ def pose(trips: Array, start_min: float, problems: Array) -> None:
 
 
 def plan_of(driver: Driver, problems: Array, actions: list[int] | None = None) -> Plan:
-    """Turn one solved PROBLEM into a `Plan`. Without `actions`, it reads the last `solve`'s, so hold the lock."""
+    """Turn an array of one solved PROBLEM into a `Plan`, or raise NoRouteError if its time is infinite.
+
+    Without `actions`, it reads those that the last `solve` found, so hold the driver's lock from before that `solve`.
+    """
     total_min = problems["total_min"].item()
     if total_min == np.inf:
         raise NoRouteError("The EV is stranded: no route is left.")
@@ -75,7 +81,10 @@ def plan_of(driver: Driver, problems: Array, actions: list[int] | None = None) -
 
 
 def _checked_belief(minutes: ArrayLike, rows: int) -> Array:
-    """Return a user's `minutes` as a float matrix, (rows, slots), or raise ScenarioError."""
+    """Return a user's `minutes`, (rows,) or (rows, slots), as a new float matrix, (rows, slots).
+
+    Raises ScenarioError for any other shape, or for an entry that is masked, NaN or not a number from 0 to 1e9.
+    """
     try:
         matrix = np.array(np.ma.filled(np.ma.asarray(minutes, np.float64), np.nan), order="C")
     except (TypeError, ValueError) as error:

@@ -148,7 +148,7 @@ class RegretWrapper(_SingleBase):
 class RegretReward(_SingleBase):
     """A wrapper that replaces the reward with minus the time that each step lost in hindsight, scaled by the optimum.
 
-    An episode's rewards add up to -0.1 times its gap in percent.
+    An episode's rewards add up to -0.1 times its gap in percent, unless a step's reward is cut off at -20.
 
     Args:
         env: A single or a vector Gymnasium environment. For a vector one, the result is a `VectorWrapper`.

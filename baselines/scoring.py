@@ -80,7 +80,11 @@ def _record_optima(hindsight: Array, indices: Array, starts: Array, solved: Arra
 @fixed_types
 @kernel
 def _trips_off_plan(hindsight: Array, trips: Array) -> tuple[Array, Array]:
-    """Return the indices and records of the trips whose last step was not the oracle's, and so may have lost time."""
+    """Return the indices and records of the trips whose last step was not the oracle's, and so may have lost time.
+
+    A trip that has taken no step since the last call is left out. One that has just failed, or has gone past the stored
+    part of its plan, is included. It also updates each trip's `steps` in `hindsight`.
+    """
     off = np.zeros(len(trips), np.bool_)
     for at, trip in enumerate(trips):
         seen = hindsight[at]
@@ -98,7 +102,12 @@ def _trips_off_plan(hindsight: Array, trips: Array) -> tuple[Array, Array]:
 def _record_losses(
     hindsight: Array, indices: Array, trips: Array, costs_min: Array, solved: Array, rewards: Array
 ) -> None:
-    """Reward each trip that left the oracle's plan by how far its best total rose, and keep its new plan."""
+    """Write the reward of each trip that left the oracle's plan, and keep its new plan and best total in `hindsight`.
+
+    The best total is `costs_min`, the cost so far or a failure's penalty, plus the `solved` cost to go unless the trip
+    has failed. The reward is -10 times its rise, divided by the trip's optimum, and at least -20. `indices` are the
+    trips' rows in `hindsight` and `rewards`.
+    """
     for at, trip in enumerate(trips):
         seen = hindsight[indices[at]]
         end_min = costs_min[at] + (0.0 if has_failed(trip) else solved[at].cost_min)
@@ -151,7 +160,11 @@ class StepRegret:
             )
 
     def rewards(self, ended: Array) -> Array:
-        """Return each environment's reward for the step just taken. `ended` says whose episodes that step ended."""
+        """Return each environment's reward for the step just taken. `ended` says whose episodes that step ended.
+
+        The reward is `-10 * minutes lost in hindsight / the trip's optimum`, and at least -20. Call it once after every
+        step, as it remembers each trip's best plan from the call before.
+        """
         truth, hindsight = self._truth, self._hindsight
         trips = truth.stepped(ended)
         rewards = np.zeros(len(ended))

@@ -48,10 +48,11 @@ def action_regrets(
 
 @kernel
 def true_tolls(world: World, queues: Queues) -> Array:
-    """Work out `Sharing.tolls` from a finished day's visits, (1, stations, slots).
+    """Estimate, from a finished day's visits, how many minutes one minute at a plug costs the fleet's other EVs.
 
     A minute at a plug holds up each later EV, until the queue has cleared. So a slot's toll is the number of the
-    fleet's EVs in the unbroken run of cars that then wait, per plug.
+    fleet's EVs that arrive later and wait for a plug, divided by the station's plugs. Each car that finds a plug free
+    halves the weight of the EVs after it. The result is a `Sharing.tolls`, (1, stations, slots).
     """
     end_min = world.start_min
     for visit in queues.visits[queues.first[0] :]:

@@ -46,7 +46,10 @@ class PolicyPerVehicle(Policy):
         self._policies = {0: first}
 
     def _policy_of(self, vehicle: int) -> Any:
-        """Return one EV's policy, which is made at that EV's first turn."""
+        """Return one EV's policy, which is made at that EV's first turn.
+
+        It gets a seed of its own. If `make` returns EV 0's very object and that has `reset`, the EV gets a deep copy.
+        """
         if vehicle not in self._policies:
             seed = None
             if self._seed is not None:

@@ -62,7 +62,11 @@ class _Search:
                 self.plans, self.day, self.cost_min = plans, day, cost_min
 
     def best_plans(self, tries: int) -> list[Array]:
-        """Run simulated annealing, in which each EV in turn proposes its best reply, and return the best plans seen."""
+        """Run simulated annealing, in which each EV in turn proposes its best reply, and return the best plans seen.
+
+        After three rounds in which every reply is taken, it makes `tries` proposals, but at most 40 for each EV under
+        way. The result has an array of actions for each EV.
+        """
         best_min, best_plans = self.cost_min, self.plans
         random = np.random.default_rng(0)
         stations = len(self.driver.world.stations)

@@ -31,7 +31,11 @@ _OTHERS = ANNOUNCED_FEATURES.index("others")
 
 @kernel
 def _add_announced_waits(world: World, announced: Array, crowd_min: Array, times: Array) -> Array:
-    """Blend the queues that the announced stops will make into the forecast `times`. Return the tolls for `Sharing`."""
+    """Blend the queues that the `announced` stops will make into the stations' rows of `times`, in place.
+
+    `crowd_min` is each station's newest reported wait, (trips, stations). Returns the tolls for `Sharing`: the minutes
+    that one minute at a plug is expected to cost the EVs that are coming, (trips, stations, slots).
+    """
     trips, _, slots = times.shape
     tolls = np.empty((trips, len(world.stations), slots))
     waits_min, own_tolls = np.empty(SPANS), np.empty(SPANS)
@@ -54,7 +58,11 @@ def _add_announced_waits(world: World, announced: Array, crowd_min: Array, times
 
 @no_alloc_kernel
 def _list_stops(world: World, reaches: ReachCache, times: Array, alone: Sharing, problems: Array, stops: Array) -> None:
-    """Write to `stops` those in each plan's opening, after its first action, with their arrivals counted from now."""
+    """Write to `stops` the station, arrival and stay of each charge that a solved problem plans, as far as they fit.
+
+    Only the actions in the problem's `opening` are replayed, on `times`, and a charge that is the very first action is
+    left out. Arrivals are in minutes from now. `alone` is the `Sharing` with no other cars.
+    """
     for at, problem in enumerate(problems):
         if problem.status != SOLVED:
             continue

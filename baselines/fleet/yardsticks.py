@@ -31,7 +31,10 @@ class Yardsticks:
 
 
 def solve_among(truth: FleetTruth, trips: Array, sharing: Sharing, allowed: Array | None = None) -> Array:
-    """Plan some TRIP records on a fleet's true day, among the cars in `sharing`. Return the solved PROBLEM records."""
+    """Plan some TRIP records on a fleet's true day, among the cars in `sharing`. Return the solved PROBLEM records.
+
+    `allowed` is (trips, actions), and says which actions each plan may begin with. By default it may begin with any.
+    """
     driver = truth.truth.driver
     problems = np.zeros(len(trips), PROBLEM)
     pose(trips, driver.world.start_min, problems)

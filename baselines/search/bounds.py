@@ -42,7 +42,8 @@ def fill_bounds(
     """Fill each node's BOUND, for trips that stay within the slots from `first` up to `stop`.
 
     Each road and queue is taken at its least time in those slots. If the battery lasts for the quickest drive, the
-    search ends at `goal`, and all the nodes beyond get the same bound.
+    search ends at `goal`, and all the nodes beyond get the same bound. If not, `via_min`, the bound by way of a
+    station, is worked out too. It also copies the problem's battery to its `bounded_kwh`, and overwrites `paths`.
 
     Returns:
         The bound of the nodes beyond the goal, or infinity if every node has its own.

@@ -169,7 +169,7 @@ def position_after(
 
 @inlined
 def reset_labels(world: World, space: Workspace, problem: Any, bound_min: float) -> None:
-    """Empty every node's front, and make label 0 the start of the trip, with this bound."""
+    """Empty every node's list of labels, and make label 0 the problem's start, with `bound_min` as its lower bound."""
     for bound in space.bounds:
         bound.front = -1
     add_label(world, space, 0, start_position(problem))
@@ -276,7 +276,11 @@ def expand(
 
 @inlined
 def trace_plan(world: World, space: Workspace, problem: Any, index: int) -> None:
-    """Follow the parents back from label `index`, write their actions to `space.route`, and answer the problem."""
+    """Follow the parents back from label `index`, write their actions to `space.route`, and answer the problem.
+
+    The answer is the plan's steps, time, money, cost and first actions, and the status SOLVED. If the actions do not
+    fit in `space.route`, the status becomes OUT_OF_ROOM instead.
+    """
     problem.steps = 0
     at = index
     while at > 0:
@@ -300,7 +304,11 @@ def trace_plan(world: World, space: Workspace, problem: Any, index: int) -> None
 
 @inlined
 def write_answer(world: World, space: Workspace, problem: Any, clock_min: float, money: float) -> None:
-    """Mark a problem as solved, with the totals and the opening of the plan in `space.route`."""
+    """Mark a problem as SOLVED by the plan in `space.route`, which ends at `clock_min` and pays `money`.
+
+    It writes the plan's minutes, money and cost, and its first 12 actions, padded with -1. `problem.steps` must already
+    be set.
+    """
     problem.status = SOLVED
     problem.total_min = clock_min - problem.clock_min
     problem.money = money

@@ -48,7 +48,8 @@ def _descend(
 ) -> float:  # fmt: skip
     """Search depth-first every branch that could arrive before `limit_min`. Return the least bound that was cut off.
 
-    It gives up, with OUT_OF_BUDGET, once the problem has expanded `budget` labels.
+    Each better plan that it finds is written to `problem`, and lowers the limit. It gives up with OUT_OF_BUDGET once
+    the problem has expanded `budget` labels, or with OUT_OF_ROOM once the workspace is full.
     """
     stack = space.queue
     reset_labels(world, space, problem, -np.inf)

@@ -176,7 +176,11 @@ def _value_stations(
 
 @inlined
 def _value_stopping(world: World, tables: _Tables, index: int, clock_min: float) -> None:
-    """Lower a station's `stop_min` at each charge on arrival, by trying each level and each price to wait for."""
+    """Lower the cost to go of an EV that stops at the station `index` and finds no queue, at each charge on arrival.
+
+    That is `stop_min` in `tables.arrivals`. It tries each level to charge to, and each price to wait for after arriving
+    at `clock_min`.
+    """
     station = tables.stations[index]
     for level_kwh in world.levels_kwh:
         onward_min = _cost_of_driving_on(world, tables, world.stations[station].node, level_kwh, index)
@@ -195,7 +199,10 @@ def _value_stopping(world: World, tables: _Tables, index: int, clock_min: float)
 
 @inlined
 def _value_passing(world: World, tables: _Tables, index: int) -> None:
-    """Lower a station's `pass_min` at each charge on arrival, by trying each leg that leaves it."""
+    """Lower the cost to go of an EV that drives past the station `index`, at each charge on arrival.
+
+    That is `pass_min` in `tables.arrivals`. It tries each leg from there to another station or to the destination.
+    """
     arrivals = tables.arrivals[index]
     step_kwh = world.capacity_kwh / _STEPS
     for target in range(len(tables.legs)):
@@ -235,7 +242,11 @@ def _take_expectations(
 
 @no_alloc_kernel
 def _cost_of_driving_on(world: World, tables: _Tables, node: int, battery_kwh: float, from_index: int) -> float:
-    """Return the least cost to go from a node without stopping there. `from_index` is as for `_cost_by_leg`."""
+    """Return the least cost to go from a node without stopping there, or FAR_MIN if no way on is in range.
+
+    `from_index` is the position in `tables.stations` of the station that the EV leaves, or is past them all. If the EV
+    turns back from there to a station further from the destination, it must stop at that one.
+    """
     best_min = FAR_MIN
     for target in range(len(tables.legs)):
         for leg in tables.legs[target, node]:
@@ -248,7 +259,8 @@ def _cost_by_leg(world: World, tables: _Tables, leg: Any, target: int, battery_k
     """Return the cost to go by one leg to the station `target`, or to the destination if `target` is past the last.
 
     `from_index` is the station that the leg leaves, or is past them all. A station further down the list than that is
-    further from the destination, so going there is turning back.
+    further from the destination, so going there is turning back, and the EV must then stop there whatever it finds.
+    The cost is FAR_MIN if the battery does not last for the leg, or if `target` is `from_index`.
     """
     if leg.kwh > battery_kwh + 1e-9 or target == from_index:
         return FAR_MIN
@@ -292,7 +304,7 @@ def _value_actions(
 def _cost_by_road(
     world: World, reach: Array, tables: _Tables, problem: Any, row_min: Array, battery_kwh: float, action: int
 ) -> float:
-    """Return the cost to go if the EV takes this drive action with this battery."""
+    """Return the cost to go if the EV takes this drive action with this battery, or FAR_MIN if the action is masked."""
     link = link_of(world, problem.node, action)
     left_kwh = battery_after_link(world, reach, problem.destination, link, battery_kwh)
     if left_kwh < 0.0:

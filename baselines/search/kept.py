@@ -27,7 +27,10 @@ class KeptBounds(NamedTuple):
     bounds: Array  # BOUND (trips, nodes)
 
     def use_for(self, indices: Array, times: Array, destinations: Array) -> None:
-        """Drop the bounds of the trips whose destination or `times`, a number that names its matrix, has changed."""
+        """Drop the bounds of the trips whose destination or `times`, a number that names its matrix, has changed.
+
+        `indices` are the trips' rows. Their new matrices and destinations are noted, for the next call to compare with.
+        """
         if len(self.scopes):
             keys = times.astype(np.int64) * self.bounds.shape[1] + destinations
             changed = indices[self.scopes["key"][indices] != keys]
@@ -59,7 +62,12 @@ def keep_bounds(kept: KeptBounds, problem: Any, first: int, stop: int, frontier_
 
 @inlined
 def recall_bounds(kept: KeptBounds, reach: Array, problem: Any, now: int, bounds: Array) -> int:
-    """Copy a trip's kept bounds to `bounds` if they hold and are still tight. Return their last slot + 1, or 0."""
+    """Copy a trip's kept bounds to `bounds` if they hold and are still tight. Return their last slot + 1, or 0.
+
+    They are used only if the slot `now` is among their slots, their search reached the EV's node and, where the EV
+    needs a stop, they were made for a stop and for at least its battery. It then also sets `problem.bounded_kwh` to the
+    battery that they were made for.
+    """
     if not len(kept.scopes):
         return 0
     scope, here = kept.scopes[problem.trip], kept.bounds[problem.trip, problem.node]

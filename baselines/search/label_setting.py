@@ -56,7 +56,8 @@ def find_arrivals(
     """Expand labels in the order of their bounds, and list in `space.arrivals` those that reach the destination.
 
     The first to arrive is the best plan. If `space.arrivals` has room for more, the search goes on to each later plan
-    that costs less money than all before it. Returns how many it listed.
+    that costs less money than all before it. Returns how many it listed. The problem's status is left at
+    NO_PLAN even if some arrived, or at OUT_OF_ROOM if the workspace filled up.
     """
     reset_labels(world, space, problem, 0.0)
     heap_push(space.queue, 0, 0.0, 0)

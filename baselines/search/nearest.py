@@ -77,7 +77,13 @@ def greedy(
 def _choose_action(
     world: World, reach: Array, paths: Paths, allowed: Array, destination: int, position: Position, last_stop: int
 ) -> int:
-    """Return greedy's action among those `allowed`, on the times in `paths.row_min`, or -1 if none is allowed."""
+    """Return greedy's action among those `allowed`, on the times in `paths.row_min`, or -1 if none is allowed.
+
+    The EV makes for the destination if that is in range, and else for the nearest station of the best `_rank` in range.
+    It charges instead if it may, and either this node is `last_stop` or no station in range ranks better. It charges to
+    the lowest level that reaches the destination, or else to the highest. If no station is of use, it takes the last
+    allowed action.
+    """
     node, battery_kwh, marks = position.node, position.battery_kwh, paths.marks
     best_action, best_rank, best_min = -1, _USELESS, np.inf
     for attempt in range(2):  # the quickest routes first, and then the most frugal, which may reach further

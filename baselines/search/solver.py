@@ -151,7 +151,11 @@ def _solve_exactly(
 
 @inlined
 def _first_horizon(reach: Any, problem: Any, slots: int) -> tuple[int, Goal]:
-    """Guess how many slots a trip will take, and how far from its destination its bounds must reach."""
+    """Guess how many slots a trip will take, and how far from its destination its bounds must reach.
+
+    Returns the slots, at most 20, and the `Goal` at which the search for bounds may end. A trip that needs a stop gets
+    20 slots and the whole network. `reach` is the entry of the EV's node, and `slots` the matrix's length.
+    """
     if reach.direct_kwh > problem.battery_kwh:
         return _FIRST_SLOTS, EVERYWHERE
     slots_ahead = int(min(2.0 + 2.0 * reach.free_min / SLOT_MIN, _FIRST_SLOTS))

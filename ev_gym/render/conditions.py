@@ -82,7 +82,7 @@ class Day:
     """A reader of the true traffic, queues, outages and prices of one day.
 
     Args:
-        on: The map that simulates and caches the day.
+        one_map: The map that simulates and caches the day.
         number: The day's number in that map's split.
 
     Attributes:

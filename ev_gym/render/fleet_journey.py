@@ -66,7 +66,10 @@ class Stations:
         return cars, np.where(cars["vehicle"] == OTHER, OF_OTHER, OF_FLEET)
 
     def plugs(self, station: int) -> Array:
-        """Return the state of each plug of a station, from OF_FLEET to BROKEN. One that fails lets its car finish."""
+        """Return the state of each plug of a station: OF_FLEET, OF_OTHER, HELD, FREE or BROKEN, in that order.
+
+        A plug that breaks while it is in use shows as taken until its car has left.
+        """
         cars, owners = self._cars_at(station)
         has_plug = cars["plug_min"] <= self._clock_min
         taken = np.where(cars["charge_min"] > self._clock_min, HELD, owners)[has_plug]

@@ -229,7 +229,7 @@ def _replay(one_map: OneMap, day: Day, trips: Array, actions: Sequence[int]) -> 
     """Apply `actions` to a trip until it ends, and return a leg for each action that was taken.
 
     Args:
-        on: The trip's map.
+        one_map: The trip's map.
         day: The trip's day.
         trips: An array that holds a copy of the one trip. It is changed in place.
         actions: The actions to take, in order.

@@ -171,7 +171,8 @@ class TripMap(_BaseMap):
     def _write_labels(self, nearest: Array, day: Day, conditions: Conditions, clock_min: float) -> None:
         """Label stations with their wait and their price, in the order of `nearest`, as far as there is room.
 
-        With prices every station has a label, so each goes above its station or else below, and hides no other station.
+        A wait under a minute is left out, and so is the price of a station that is out of order. With prices, a label
+        goes above its station or else below, and hides no other station. The last frame's labels are removed.
         """
         priced = day.features.prices
         room = _PRICED_LABEL_ROOM if priced else _LABEL_ROOM

@@ -151,7 +151,7 @@ def as_text(journey: Journey) -> str:
 
 
 def _partial_list(items: list[str], total: int) -> str:
-    """Join the first `items` of a list of `total`, such as `a, b, and 3 more`. An empty list gives `none`."""
+    """Join `items`, the first few of `total` things, as in `a, b, and 3 more`. A `total` of 0 gives `none`."""
     more = f", and {total - len(items):,} more" if total > len(items) else ""
     return ", ".join(items) + more if total else "none"
 
