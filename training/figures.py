@@ -63,7 +63,8 @@ def fleets_text(comparison: Comparison) -> str:
 def fleet_texts(comparison: Comparison) -> dict[str, dict[str, str]]:
     """Format each mean of a fleet comparison that has an interval, and return the texts by policy and then by key.
 
-    A single fleet gives no interval, so its means have no ±. `removed_percent` is left out where it is noise.
+    A single fleet gives no interval, so its means have no ±. `removed_percent` is left out unless
+    backtracking was compared, and averaged at least 0.01 minutes above the EVs' optima when alone.
     """
     summary = comparison.summary()
     texts = {}

@@ -122,6 +122,7 @@ def _import_users_module(module: str) -> Any:
     """Import a user's module, given by its dotted name or as the path of a `.py` file.
 
     A file under the working folder comes before an installed module, even if its package is also called `training`.
+    The working folder is added to the end of `sys.path`, and stays there.
     """
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
@@ -151,7 +152,8 @@ def _made_by(target: Any, env: Any, seed: Any) -> Any:
 def _callable_factory(spec: str, module: str, name: str, observation: ObservationName | None) -> PolicyFactory:
     """Import `name` from a user's `module`, and return a factory for it. `spec` is what errors call it.
 
-    A callable whose first parameter is named `env` makes a policy. Any other callable is the policy itself.
+    A `Policy` subclass, or a callable whose first parameter is named `env`, makes a policy. Any other callable is the
+    policy itself. `observation` is what the policy is shown, or None for the default.
     """
     try:
         target = functools.reduce(getattr, name.split("."), _import_users_module(module))

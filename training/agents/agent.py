@@ -144,7 +144,10 @@ class Agent(Policy):
             )
 
     def act(self, obs: Batch, indices: Array) -> Array:
-        """Return the best-scoring allowed action for each row of `obs`, which shows the trips at `indices`."""
+        """Return the best-scoring allowed action for each row of `obs`, which shows the trips at `indices`.
+
+        Keys that the network uses and `obs` lacks, such as `levels` or `announced`, are asked of the environment.
+        """
         obs = self.with_keys(obs, indices, *self._looked_up)
         with torch.no_grad():
             scores = self.network(as_tensors(obs))[0].numpy()

@@ -81,7 +81,7 @@ def _slopes(scenario: Scenario) -> dict[str, Any]:
 
 
 def _prices(scenario: Scenario) -> dict[str, Any]:
-    """Return the range of the stations' prices and fees, how many stations vary by time, and an hour's worth."""
+    """Return the range of the stations' prices and fees, how many have prices that vary, and `money_per_hour`."""
     prices = [price for station in scenario.stations for _, price in station.prices] or [0.0]
     fees = [station.fee for station in scenario.stations] or [0.0]
     return {

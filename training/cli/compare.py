@@ -54,7 +54,7 @@ def default_episodes(scenario: Scenario | Maps) -> int:
 def default_fleets(scenario: Scenario | Maps, vehicles: int) -> int:
     """Return the default number of fleets of `vehicles` EVs each: fewer for larger fleets and larger networks.
 
-    They are few, since `hindsight` searches long for each EV, and longer on a large network.
+    They are from 3 to 40. That is few, since `hindsight` searches long for each EV, and longer on a large network.
     """
     evs = _EVS * min(_SMALL_ROWS / typical_row_count(scenario), 1)
     return min(max(int(evs / vehicles), _FEWEST_FLEETS), _MOST_FLEETS)
@@ -91,6 +91,8 @@ def summary_of(comparison: Comparison, timing: bool) -> dict[str, dict[str, Any]
 def _check_outputs(paths: dict[str, Path | None], sizes: Sequence[int]) -> None:
     """Refuse an output file that cannot be written, that two options name, or that the fleet sizes do not suit.
 
+    `--figure` needs at least two sizes, and `--animation` at least one. The files' folders are made.
+
     Args:
         paths: The path given to each output option, such as `--csv`, or None.
         sizes: The sizes of `--vehicles`, if any.
@@ -110,7 +112,10 @@ def _check_outputs(paths: dict[str, Path | None], sizes: Sequence[int]) -> None:
 
 
 def _write_outputs(results: Sequence[Comparison], paths: dict[str, Path | None]) -> None:
-    """Write the CSV, report, figure and animation, each only if `paths` has a path under its option."""
+    """Write the CSV, report, figure and animation, each only if `paths` has a path under its option.
+
+    The animation shows only the last of `results`, which is the largest fleet.
+    """
     if not any(paths.values()):
         return
     from training.reports.animation import write_animation

@@ -22,6 +22,8 @@ _NO_INTERVAL = ("mean_min", "cost_min", "money", "bound_min")  # theirs would mo
 def _table(columns: Mapping[str, str], texts: Mapping[str, Mapping[str, str]]) -> Table:
     """Return a table with a row for each policy. A column for which no policy has a text is left out.
 
+    The means of time, cost, money and the bound are shown without their intervals.
+
     Args:
         columns: The summary's key for each heading.
         texts: The formatted numbers, by policy and then by key.
@@ -66,7 +68,10 @@ def _notes(results: Sequence[Comparison]) -> Iterator[str]:
 
 
 def print_fleets(results: Sequence[Comparison], timing: bool) -> None:
-    """Print the tables of each fleet comparison, and then the footnotes. Long names wrap, to fit 80 columns."""
+    """Print the tables of each fleet comparison, and then the footnotes. Long names wrap, to fit 80 columns.
+
+    With `timing`, each comparison's tables are followed by its policies' microseconds per decision.
+    """
     screen = table_console()
     screen.width = screen.width if screen.is_terminal else _WIDTH
     for comparison in results:

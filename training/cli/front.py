@@ -39,7 +39,10 @@ def front_json(env: EVEnv, plans: Sequence[Plan]) -> dict[str, Any]:
 
 
 def listed_plans(plans: Sequence[Plan]) -> list[int]:
-    """Return the indices of up to 12 plans to print: the best, the two ends, and others at even steps of money."""
+    """Return the indices, in order, of the plans to print, which are all the plans if there are at most 12.
+
+    Otherwise they are the plan of least cost, the first and the last, and others at even steps of money: up to 12.
+    """
     if len(plans) <= _ROWS:
         return list(range(len(plans)))
     money = np.array([plan.money for plan in plans])

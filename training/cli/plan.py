@@ -28,7 +28,10 @@ def _parse_depart(depart: str) -> float:
 
 
 def _check_front(front: bool, policy: str | None, picture: Path | None) -> None:
-    """Refuse `--front` with `--policy`, and a `--picture` that lacks `--front` or is not a writable PNG file."""
+    """Refuse `--front` with `--policy`, and a `--picture` that lacks `--front` or is not a writable PNG file.
+
+    The picture's folder is made if need be.
+    """
     if front and policy is not None:
         raise ScenarioError("--front lists exact plans on the true traffic, so no policy drives. Leave out --policy.")
     if picture:
@@ -57,7 +60,10 @@ def _trip_text(env: EVEnv) -> str:
 
 
 def _show_front(env: EVEnv, json: bool, picture: Path | None) -> None:
-    """Find the trip's front of time against money, print it as a table or JSON, and draw it to `picture` if given."""
+    """Find the trip's front of time against money, print it as a table or JSON, and draw it to `picture` if given.
+
+    A scenario with no prices raises a ScenarioError.
+    """
     from ev_gym.interface.pictures import clock
     from training.cli.front import front_json, print_front
     from training.reports.plots import front_picture

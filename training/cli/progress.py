@@ -74,7 +74,10 @@ _phases: list[Phase] = []  # those under way, the innermost last
 
 
 def _print_lines(outermost: Phase, ended: threading.Event) -> None:
-    """Print the innermost phase's progress line at growing intervals until `ended` is set, except while a bar shows."""
+    """Print the innermost phase's progress line at growing intervals until `ended` is set, except while a bar shows.
+
+    The lines go to standard error, and give the time since this call. `outermost` is shown if no phase is under way.
+    """
     began = monotonic()
     wait_s = FIRST_WAIT_S
     while not ended.wait(wait_s):

@@ -50,7 +50,10 @@ def print_gap_note(screen: Console, priced_table: Table | None, how: str) -> Non
 
 
 def print_paired_notes(screen: Console, rows: Iterable[dict[str, Any]]) -> None:
-    """Print the footnote on the `vs backtr.` column, and another on `~` if that marks any of the summary rows."""
+    """Print the footnote on the `vs backtr.` column, which is a policy's gap minus backtracking's.
+
+    If that difference may be noise in any of the summary `rows`, also print the footnote on its mark, `~`.
+    """
     screen.print("vs backtr.: the gap minus backtracking's on the same trips; below 0 is better.")
     if any(map(may_be_noise, rows)):
         screen.print(f"{NOISE_NOTE} Raise --episodes.")

@@ -126,7 +126,7 @@ class _Batch(NamedTuple):
 
 
 def _settings_to_hash(scenario: Scenario | Maps, settings: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Check the environment's keywords, and return them in the form that goes into the key of a piece.
+    """Check the environment's keywords, and return them in the form that is hashed to name a stored result.
 
     A single map's defaults are filled in. Those of many maps are not, since each map has its own.
     """
@@ -148,7 +148,10 @@ def packed_policies(specs: Iterable[str]) -> dict[str, PackedPolicy]:
 
 
 def _joined(match: Match, settings: Mapping[str, Any], batches: Iterable[_Batch]) -> Comparison:
-    """Join the pieces of a match's finished batches into one `Comparison`."""
+    """Join the results of a match's finished batches of trips into one `Comparison`, in the order given.
+
+    `settings` are the environment's keywords, which the comparison records.
+    """
     parts = []
     for batch in batches:
         part = Comparison(match.scenario, match.with_fleet(settings), next(iter(batch.pieces.values())).trips)
@@ -166,7 +169,10 @@ def run_matches(
     keep: Path | None = None,
     progress: Progress | None = None,
 ) -> list[Comparison]:
-    """Run the matches, and return a comparison for each. Only the pieces that the folder `keep` lacks are driven.
+    """Run the matches, and return a comparison for each.
+
+    A piece is one policy's results on one batch of trips. Those that the folder `keep` holds are not driven again, and
+    new ones are stored there.
 
     `settings` are the environment's keywords for all the matches. The other arguments are those of `compare`.
     """
@@ -204,7 +210,7 @@ def run_matches(
         progress(stored_trips / all_trips)
 
     def finished(index: int, pieces: dict[str, Piece]) -> None:
-        """Add a task's pieces to its batch, store them, and report the progress."""
+        """Add the results of task number `index` to its batch, store them in any `keep`, and report the progress."""
         batch = batch_of_task[index]
         batch.pieces.update(pieces)
         for label, piece in pieces.items():

@@ -68,6 +68,7 @@ def _forget_if_edited(sources: dict[Path, bytes]) -> None:
     """Remove a policy's modules from `sys.modules` if any of their files has changed since it was last loaded.
 
     Otherwise, in a notebook, Python would go on running the old text of a module under the new text's hash.
+    In any case, `sources` is remembered for the next call, and Python's import caches are cleared.
 
     Args:
         sources: The present content of each of the policy's files.
@@ -143,6 +144,7 @@ class PackedPolicy:
         """Load the policy, and return its factory and the working folder to run it in.
 
         That is the user's own folder if the files are there and unchanged, and otherwise a temporary copy.
+        Using a copy also takes the user's folder off `sys.path`.
         """
         spec, folder = self.spec, self.folder
         unchanged = all(path.is_file() and path.read_bytes() == content for path, content in self.files.items())

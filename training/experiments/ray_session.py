@@ -49,7 +49,10 @@ def check_address(address: str) -> None:
 
 
 def _check_listening(address: str) -> None:
-    """Raise `OSError` at once if nothing listens at `address`, where Ray itself would retry for many minutes."""
+    """Raise `OSError` at once if nothing listens at `address`, where Ray itself would retry for many minutes.
+
+    An address with no host, such as `auto`, is not checked. A host that does not answer is given 15 seconds.
+    """
     host, _, port = address.removeprefix("ray://").rpartition(":")
     if host:
         socket.create_connection((host.strip("[]"), int(port)), timeout=15).close()

@@ -129,6 +129,7 @@ def perform(work: Callable[..., Any], arguments: tuple[Any, ...]) -> Reply:
     """Call `work(*arguments)` in this process, and return its value, or its failure, as a `Reply`.
 
     What the work prints goes to standard error, so that the output of `--json` stays JSON. Torch uses one thread.
+    Warnings are not shown: the reply carries their messages, unless the work failed.
     """
     with warnings.catch_warnings(record=True) as caught, contextlib.redirect_stdout(sys.stderr), _torch_on_one_thread():
         try:

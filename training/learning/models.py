@@ -26,7 +26,8 @@ def make_env(recipe: Recipe, scenario: Scenario | Maps) -> EVVecEnv:
     """Make the `VecEnv` that a recipe trains on: training days, with its network's observation and its reward.
 
     Unlike torch's threads, the environment's change no result. So it may use every core, unless OMP_NUM_THREADS is set
-    to divide the cores among processes.
+    to divide the cores among processes; then it uses `recipe.threads`. A fleet always gets the environment's own
+    reward, even if the recipe says "regret".
     """
     env_class = RegretVecEnv if recipe.reward == "regret" and "vehicles" not in recipe.env else EVVecEnv
     observation = NETWORKS[recipe.policy].observation

@@ -103,7 +103,11 @@ class Recipe:
         self._check_fleet()
 
     def _check_fleet(self) -> None:
-        """Refuse a fleet's settings without `vehicles`, and a fleet with a reward that it cannot be given."""
+        """Check the fleet's size, and refuse settings that do not suit the presence or absence of a fleet.
+
+        `best-reply`, `announce` and imitating `hindsight` need `vehicles` in `env`. With a fleet, the reward "regret"
+        needs `best-reply`, unless `steps` is 0.
+        """
         if "vehicles" not in self.env:
             if self.algorithm == "best-reply" or "announce" in self.env or self.imitate == "hindsight":
                 raise ScenarioError(
@@ -159,7 +163,10 @@ def load_recipe(name_or_path: str | Path = "default") -> Recipe:
 
 
 def _scenario_path(name: str, recipe_path: Path) -> str:
-    """Return a built-in scenario's name as it is, and any other as a path resolved from the recipe's folder."""
+    """Return a built-in scenario's name as it is, and any other as a path resolved from the recipe's folder.
+
+    An empty name, or a path that does not exist and has no suffix, raises a ScenarioError.
+    """
     if name in BUILTIN:
         return name
     scenario = Path(portable_name(name, recipe_path.parent))

@@ -49,6 +49,8 @@ def _later_regret_h(ev: Array, regret_h: Array, value_h: Array) -> Array:
 def _play_day(network: Network, batch: TripBatch, random: np.random.Generator) -> dict[str, Tensor]:
     """Play one day of each fleet in `batch` with actions sampled from `network`, and work out each turn's regrets.
 
+    The batch is reset first. An action's regret is in hours and at most 2, and is 0 where the EV had no choice.
+
     Returns:
         Tensors with a row for each turn. Beside the keys of the observation, they are `action`, the critic's `value_h`
         and `later_h` from `_later_regret_h`, each (turns,); and `log_probs` and `regret_h`, each (turns, actions).

@@ -83,14 +83,20 @@ class _Run(BaseCallback):
         return self.progress.seconds / (60 * self.recipe.minutes) if self.recipe.minutes else 0.0
 
     def imitated_share(self) -> float:
-        """Return the share of the warm start that is done, by its steps or by the clock. It is 1 if there is none."""
+        """Return the share of the warm start (imitation) that is done, by its steps or the clock, whichever is more.
+
+        It is 1 if the recipe imitates no planner, or once reinforcement learning has begun.
+        """
         if self.recipe.imitate is None or self.progress.steps:
             return 1.0
         by_time = self.time_share() / (_WARM_SHARE if self.recipe.steps else 1)
         return min(max(self.progress.imitated / self.recipe.imitate_steps, _forced_by_clock(by_time)), 1.0)
 
     def learned_share(self) -> float:
-        """Return the share of the reinforcement learning that is done, by its steps or by the clock."""
+        """Return the share of the reinforcement learning that is done, by its steps or the clock, whichever is more.
+
+        With a budget of steps, the clock counts only once half of this stage's time is gone. With 0 steps, it is 1.
+        """
         by_time = (self.time_share() - self.progress.warm_share) / max(1 - self.progress.warm_share, 1e-9)
         if self.recipe.steps < ENDLESS:
             by_time = _forced_by_clock(by_time)
@@ -110,7 +116,10 @@ class _Run(BaseCallback):
         save_agent(self.network, self.folder / name, recipe=made_by, **notes, ev_gym=ev_gym.__version__)
 
     def validate(self) -> None:
-        """Measure the agent on validation days, log the result, and save the agent if its gap is the least so far."""
+        """Measure the agent on validation days, log the result, and save the agent if its gap is the least so far.
+
+        The result is also added to `progress.history`.
+        """
         agent, trips = {"agent": network_factory(self.network)}, _validation_trips(self.recipe, self.scenario)
         result = evaluate(self.scenario, agent, trips, **self.validation_settings).summary()["agent"]
         scores = {key: result[key] for key in ("gap_percent", "regret_min", "success_rate")}
@@ -126,7 +135,11 @@ class _Run(BaseCallback):
         self.learner.logger.dump(steps)
 
     def check_in(self) -> None:
-        """Validate and write a checkpoint, if either is due, and report the progress to `watch`."""
+        """Validate and write a checkpoint, if either is due, and report the progress to `watch`.
+
+        A validation is due at each of `recipe.validations` even steps through the run, the last being its end. A
+        checkpoint is due after a validation, or 20 seconds after the last checkpoint.
+        """
         progress, done = self.progress, self.done_share()
         validation_due = progress.finished or (done < 1 and len(progress.history) < int(done * self.recipe.validations))
         if validation_due:
@@ -138,23 +151,32 @@ class _Run(BaseCallback):
             self.watch(done, progress)
 
     def advance_imitation(self, steps: int) -> float:
-        """Count `steps` more of the warm start, check in, and return the share of the warm start that is done."""
+        """Count `steps` more of the warm start (imitation), and return the share of it that is done.
+
+        This also validates and writes a checkpoint if either is due, and calls `watch`.
+        """
         self.progress.imitated += steps
         self.check_in()
         return self.imitated_share()
 
     def advance_learning(self, steps: int) -> float:
-        """Count `steps` more of reinforcement learning, check in, and return the share of the learning that is done."""
+        """Count `steps` more of reinforcement learning, and return the share of it that is done.
+
+        This also validates and writes a checkpoint if either is due, and calls `watch`.
+        """
         self.progress.steps += steps
         self.check_in()
         return self.learned_share()
 
     def _on_rollout_start(self) -> None:
-        """Check in, and note how much is learned, which sets this rollout's learning rate or ends the training."""
+        """Note the share of the learning that is done, which sets this rollout's learning rate or ends the training.
+
+        This also validates and writes a checkpoint if either is due, and calls `watch`.
+        """
         self.learned_at_rollout = self.advance_learning(0)
 
     def _on_step(self) -> bool:
-        """Count a step of every environment, or return False to stop the training.
+        """Count a step of every environment and return True, or return False to stop once the learning is done.
 
         It stops only at a rollout's first step, so that every step that counts is learned from.
         """
@@ -163,7 +185,10 @@ class _Run(BaseCallback):
         return self.learned_at_rollout < 1
 
     def run_to_end(self) -> None:
-        """Restore any checkpoint, do what is left of the warm start and of the learning, and validate a last time."""
+        """Restore any checkpoint, do what is left of the warm start and of the learning, and validate a last time.
+
+        It also writes TensorBoard logs, saves the untrained and the imitated agents, and marks the run as finished.
+        """
         recipe, progress, learner = self.recipe, self.progress, self.learner
         folders.restore_checkpoint(self.folder, self.network, self.optimizer)
         if progress.imitated + progress.steps == 0:

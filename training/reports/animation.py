@@ -53,7 +53,7 @@ def lead_min(comparison: Comparison) -> Array:
 
 
 def typical_trip(comparison: Comparison) -> int:
-    """Return the trip on which backtracking's lead is nearest to its mean over all trips, ties and losses included."""
+    """Return the number of the trip on which greedy's cost minus backtracking's is nearest to its mean."""
     leads = lead_min(comparison)
     return int(np.abs(leads - leads.mean()).argmin())
 

@@ -37,7 +37,10 @@ def card(comparison: Comparison, replay: Replay, policy: str, trip: int) -> Mark
 
 
 def _figure(label: str, journey: Journey, colour: str, both: tuple[Journey, Journey], map_number: int) -> Markup:
-    """Build one half of a card: a journey's map, heights, cost and stops, on scales that suit `both` journeys."""
+    """Build one half of a card: a journey's map, heights, cost and stops, on scales that suit `both` journeys.
+
+    `label` heads the caption, `colour` is the route's, and `map_number` says which `base_map` to draw on.
+    """
     end = journey.at()
     minutes = journey.end_min - journey.depart_min
     bill = f", {paid(journey.scenario, minutes, end.money)}" if journey.scenario.is_priced else ""

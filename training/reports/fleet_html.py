@@ -104,7 +104,10 @@ def _table_notes(comparison: Comparison) -> str:
 
 
 def _others_chart(comparison: Comparison, texts: dict[str, dict[str, str]]) -> list[Markup]:
-    """Build a bar for each policy that shows the wait that its fleet adds for other drivers, per EV."""
+    """Build a bar for each policy that shows the wait that its fleet adds for other drivers, per EV.
+
+    `texts` has each policy's formatted figures by key, for the note beside its bar.
+    """
     means_min = {name: float(outcome["others_wait_min"].mean()) for name, outcome in comparison.outcomes.items()}
     rows = []
     for name, minutes in means_min.items():

@@ -102,7 +102,8 @@ def _draw_front(axes: Axes, plans: Sequence[Plan], best: Plan, min_per_money: fl
 def sizes_figure(results: Sequence[Comparison]) -> bytes:
     """Plot each policy's mean trip against the size of the fleet, with 95% intervals and the lower bound, as a PNG.
 
-    `results` has a comparison for each size, smallest first, of the same policies on the same days.
+    `results` has a comparison for each size, smallest first, of the same policies on the same days. With prices, the
+    mean cost is plotted in place of the mean time.
     """
     first = results[0]
     summaries = [result.summary() for result in results]

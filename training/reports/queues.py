@@ -37,7 +37,11 @@ class Waiting(NamedTuple):
 
 
 def mean_waiting(comparison: Comparison) -> Waiting:
-    """Replay a comparison's first fleets, and average their queues from the first departure to the last arrival."""
+    """Replay a comparison's first fleets, and average their queues from the first departure to the last arrival.
+
+    At most 30 fleets are replayed, and no more than hold 3,000 EVs, but at least one. The span is widened to whole
+    hours.
+    """
     fleets = min(fleet_count(comparison), max(_MAX_EVS // (comparison.vehicles or 1), 1), _MAX_FLEETS)
     replay = FleetReplay(comparison)
     by_fleet = [[replay.journey(fleet, name) for name in comparison.outcomes] for fleet in range(fleets)]
@@ -52,7 +56,10 @@ def mean_waiting(comparison: Comparison) -> Waiting:
 
 
 def queues_chart(comparison: Comparison) -> list[Markup]:
-    """Build a caption and a table of queue charts on one scale: a row for each station, a column for each policy."""
+    """Build a caption and a table of queue charts on one scale: a row for each station, a column for each policy.
+
+    Only the 24 stations where the fleet waits most are shown. With no stations, there is just a note that says so.
+    """
     stations = comparison.scenario.stations
     if not stations:
         return [tag("p", "The scenario has no stations.")]
@@ -91,7 +98,11 @@ def _ticks(clocks_min: Array) -> dict[str, float]:
 
 
 def _chart_cell(of_fleet: Array, everyone: Array, max_cars: float, ticks: dict[str, float]) -> Markup:
-    """Build a table cell with an area chart of one queue over the day: the fleet's EVs in front of all the cars."""
+    """Build a table cell with an area chart of one queue over the day: the fleet's EVs in front of all the cars.
+
+    `of_fleet` and `everyone` are the cars that wait at each time. The chart is `max_cars` high, and has a grid line at
+    each of `ticks`, which are shares of its width.
+    """
     grid = "".join(f"M{share * (_TIMES - 1):.1f},0V{_HEIGHT}" for share in ticks.values())
     marks = [tag("path", d=grid, stroke=FAINT, class_="line")]
     for cars, colour in ((everyone, OTHERS), (of_fleet, ROUTE)):

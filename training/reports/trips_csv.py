@@ -47,7 +47,11 @@ def write_csv(comparison: Comparison | Sequence[Comparison], path: str | os.Path
 
 
 def text_cell(name: str) -> str:
-    """Return `name`, behind an apostrophe if a spreadsheet would run it as a formula, or read a number or a date."""
+    """Return `name` as a CSV cell that a spreadsheet will not run as a formula, or turn into a number or a date.
+
+    It gets a leading apostrophe, unless it is a plain whole number of up to 11 digits, or starts with a letter and is
+    not like a date, `true` or `false`. A formula after a `;` gets one too, and control characters are escaped.
+    """
     text = _FORMULA_AFTER_SEMICOLON.sub(";'", plain(name))
     is_word = text[:1].isalpha() and not _DATE_OR_TRUTH.fullmatch(text)
     return text if is_word or _KEPT_NUMBER.fullmatch(text) else f"'{text}"

@@ -63,7 +63,7 @@ def _completion_claims(measured: Measurements) -> list[Claim]:
     """Return the claims of Fig. 4: that factorisation fills in traffic better than Lagrange, and the errors of both."""
 
     def lead(rows: str) -> Estimate:
-        """Estimate Lagrange's worst-slot error minus factorisation's."""
+        """Estimate Lagrange's percent error in a window's worst slot minus factorisation's, over these `rows`."""
         return measured.mean(measured.worst_slot("lagrange", rows) - measured.worst_slot("factorization", rows))
 
     paper = round(PAPER_ERROR["lagrange"] - PAPER_ERROR["factorization"], 2)

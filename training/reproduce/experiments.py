@@ -63,6 +63,7 @@ class Measurements:
         """Return the comparison that holds one of the paper's SCHEMES, and the name of its policy there.
 
         Scheme 1 is backtracking without sensing, scheme 2 is backtracking with it, and scheme 3 is greedy with it.
+        With sensing, half of the vehicles report.
         """
         comparison = self.unsensed if name == "scheme 1" else self.sensed[PARTICIPATION]
         return comparison, "greedy" if name == "scheme 3" else "backtracking"
@@ -116,6 +117,8 @@ def window_errors(filled: Array, true: Array, hidden: Array, roads: int) -> tupl
 
 def completion_errors(scenario: Scenario, trips: Array, seed: int, progress: Progress) -> dict[str, Array]:
     """Run the paper's Example 1: hide half of the true traffic before each trip, and let each method fill it in.
+
+    `seed` draws the hidden cells, and `progress(1)` is called after each trip.
 
     Returns:
         For each method of completion, the ERRORS of the two-hour window before each trip.

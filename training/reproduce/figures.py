@@ -101,7 +101,10 @@ def _routes_figure(results: Results, scenario: Scenario) -> Figure:
 
 
 def _draw_routes(axes: Axes, xy: dict[str, Array], routes: list[Results], colour: str) -> None:
-    """Draw each road as wide as the share of trips that take it, and label each stop with the share that make it."""
+    """Draw each road as wide as the share of trips that take it, and label each stop with the share that make it.
+
+    `xy` has each node's position by name, and each route has its `nodes`, its `stops` and its `share` of the trips.
+    """
     roads: dict[frozenset[str], float] = defaultdict(float)
     stops: dict[str, float] = defaultdict(float)
     for route in routes:

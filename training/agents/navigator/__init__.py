@@ -95,7 +95,7 @@ class WaryNavigator(Navigator):
         """Estimate the cost of each station's queue, and its risk of an outage.
 
         Waits that are long enough to be outages are left out of the queue's cost. Where the EV has just seen a
-        station, the newest wait outweighs the learned guess.
+        station, the newest wait outweighs the learned guess. Every cost includes 0.02 hours for plugging in.
 
         Args:
             stations: The batch's stations.

@@ -84,7 +84,10 @@ def _cost_from_empty(curves: Tensor, battery: Tensor, station: Tensor | None = N
 
 
 def _departures(links: Links, stations: Stations, ev: EV) -> Departures:
-    """Return each sample's departures: one after each of the EV's exits, and then one for each station and level."""
+    """Return each sample's departures, which are the pairs of a node and a charge that the EV could set out from.
+
+    There is one at the end of each road out of the EV's node, and then one for each station and charge level.
+    """
     count, degree, levels = stations.node.shape[1], ev.exits.shape[1], ev.levels.shape[1]
     is_stop = stations.exists[:, :, None] & (ev.levels[:, None] > 0)
     after_exit = (ev.battery[:, None] - links.energy[ev.exits]).clamp(max=1)
@@ -97,7 +100,11 @@ def _departures(links: Links, stations: Stations, ev: EV) -> Departures:
 
 
 def _drives(departures: Departures, legs: Legs) -> Drives:
-    """List the legs that each departure's battery lasts for, but not one that repeats the channel before it."""
+    """List the drives, to the destination or to a station, that each departure's battery lasts for.
+
+    Each pair of ends has a path for each price on energy (a channel). A path that uses the same energy as that of the
+    channel before it counts as a repeat, and is left out.
+    """
     sample, column = departures.exists.nonzero(as_tuple=True)
     number, start = sample * departures.exists.shape[1] + column, departures.start[sample, column]
     energy = legs.energy[sample, start]  # (departures, targets, channels)
@@ -111,7 +118,10 @@ def _drives(departures: Departures, legs: Legs) -> Drives:
 
 
 def _edges(drives: Drives, stops: Stops, arrival: int) -> Edges:
-    """Return an edge for each drive to the destination, and for each level that a drive to a station can charge to."""
+    """Return an edge for each drive to the destination, and for each level that a drive to a station can charge to.
+
+    An edge's cost is that of its drive plus any stop. `arrival` is the departure number that stands for having arrived.
+    """
     batch, stations, levels = stops.cost.shape
     (arriving,) = (drives.target == DESTINATION).nonzero(as_tuple=True)
     may_charge = (stops.levels[drives.sample] > drives.left[:, None]) & (drives.target[:, None] != DESTINATION)
@@ -130,7 +140,11 @@ def _edges(drives: Drives, stops: Stops, arrival: int) -> Edges:
 
 
 def _cost_to_go(edges: Edges, arrival: int, rounds: int) -> Tensor:
-    """Return each departure's cost to go, (arrival + 1,), by at most `rounds` of differentiable Bellman-Ford."""
+    """Return the least cost of finishing the trip from each departure, by at most `rounds` of Bellman-Ford.
+
+    The result is (arrival + 1,) and differentiable. `arrival` is the number of departures, and also the index that
+    stands for having arrived, whose cost is 0. A departure that cannot arrive within `rounds` edges gets FAR.
+    """
     unknown = torch.cat([edges.cost.new_full((arrival,), FAR), edges.cost.new_zeros(1)])
     to_go = unknown
     for _ in range(rounds):
@@ -141,7 +155,11 @@ def _cost_to_go(edges: Edges, arrival: int, rounds: int) -> Tensor:
 
 
 def _compiled_cost_to_go(edges: Edges, arrival: int) -> Tensor:
-    """Return each departure's cost to go, (arrival + 1,), much faster than `_cost_to_go` but with no gradient."""
+    """Return the least cost of finishing the trip from each departure, by a fast Bellman-Ford with no gradient.
+
+    The result is (arrival + 1,). `arrival` is the number of departures, and also the index that stands for having
+    arrived, whose cost is 0. A departure that cannot arrive gets FAR.
+    """
     to_go = np.append(np.full(arrival, FAR, np.float32), np.float32(0))
     relax_edges(as_array(edges.source), as_array(edges.then), as_array(edges.cost), to_go)
     return torch.from_numpy(to_go).to(edges.cost.device)
@@ -177,7 +195,9 @@ def _surcharged(edges: Edges, surcharge: Tensor) -> Edges:
 def _with_outage_risk(edges: Edges, arrival: int, stops: Stops, stations: Stations, legs: Legs, risk: Risk) -> Edges:
     """Add the expected cost of an outage to each edge's stop, and keep only the edges within `_NEAR_H` of the best.
 
-    The costs to go and the diversions depend on each other, so they are found in turn, with no gradient.
+    The best is the cheapest way to finish the trip from the same departure. An outage costs a wait for the repair or
+    a drive to another station, whichever is less. That drive's cost and the cost of finishing depend on each other, so
+    they are found in turn, with no gradient. `arrival` is the departure number that stands for having arrived.
     """
     batteries = torch.linspace(0, 1, STEPS + 1, device=edges.cost.device).expand(len(stops.cost), -1)
     diversion = edges.cost.new_full((*stations.node.shape, STEPS + 1), FAR)
@@ -193,7 +213,11 @@ def _with_outage_risk(edges: Edges, arrival: int, stops: Stops, stations: Statio
 
 
 def _prices_on_arrival(stations: Stations, away_h: Tensor) -> Tensor:
-    """Guess the price that the EV will meet at each station, from the drive `away_h`. Both are (batch, stations)."""
+    """Guess the price that the EV will meet at each station, from the drive `away_h`. Both are (batch, stations).
+
+    The guess is the current price or one of the next two, whichever holds after 1.25 times the drive's hours, which
+    allows for stops. It is the cost of a whole battery, in hours.
+    """
     prices, arrival_h = stations.prices, _WITH_STOPS * away_h
     later = prices["next_price_h"].where(arrival_h < prices["then_in_h"], prices["then_price_h"])
     return prices["price_h"].where(arrival_h <= prices["next_in_h"], later)

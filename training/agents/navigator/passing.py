@@ -27,8 +27,10 @@ _VECTOR = 8  # lanes come in multiples of this, so that the processor takes them
 def _relax(link: Any, at: int, per_cost: Array, per_energy: Array, at_head: Array, best: Array, taken: Array) -> bool:
     """Relax link number `at` in every lane, and return whether any lane of its tail got cheaper.
 
-    All the arrays are (lanes,). `at_head` is the least cost from the link's head, and `best` and `taken` are its
-    tail's least cost and first link, which are updated. The loop has no branch, so that it is vectorised.
+    A lane is one target at one price on energy, and all the arrays are (lanes,). The link weighs `per_cost` times its
+    cost plus `per_energy` times its energy, where a gain of energy counts as 0. `at_head` is the least cost from the
+    link's head, and `best` and `taken` are its tail's least cost and first link, which are updated. The loop has no
+    branch, so that it is vectorised.
     """
     cost, energy = link.cost, max(link.energy, np.float32(0))
     improved = np.int32(0)
@@ -77,6 +79,9 @@ def _relax_until_settled(
 @kernel
 def cheapest_paths(links: Array, through: Array, targets: Array, fair_price: float, nodes: int) -> Array:
     """Return the first link of the cheapest path from each node in each lane, (nodes, lanes), or -1 for none.
+
+    Each target has three lanes, or channels, which minimise the cost, the cost plus `fair_price` times the energy, and
+    the energy. Unused lanes pad their number to a multiple of 8.
 
     Args:
         links: (links,) LINK records, whose `next_in` is overwritten.

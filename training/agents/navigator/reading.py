@@ -116,7 +116,11 @@ def _check_range(key: str, values: Tensor, below: float) -> None:
 
 
 def _read_stations(obs: Mapping[str, Tensor], node: Mapping[str, Tensor]) -> Stations:
-    """Gather each sample's stations from `obs`. `node` has the columns of `obs["nodes"]`, each (batch, nodes)."""
+    """Gather each sample's stations from `obs`. `node` has the columns of `obs["nodes"]`, each (batch, nodes).
+
+    A station's recent waits are the matrix's, raised to what is left of any wait that the EV saw there. At the station
+    where the EV stands, what it sees replaces the matrix's waits.
+    """
     matrix = obs["matrix"]
     samples = torch.arange(len(matrix), device=matrix.device)[:, None]
     most_stations = max(int((node["per_plug"] > 0).sum(dim=1).max()), 1)
@@ -126,7 +130,7 @@ def _read_stations(obs: Mapping[str, Tensor], node: Mapping[str, Tensor]) -> Sta
     number = (row - first_row).clamp(min=0)  # in the scenario's list of stations
 
     def table(key: str, columns: tuple[str, ...]) -> dict[str, Tensor]:
-        """Return the columns of a key that has a row for each station, or zeros if `obs` lacks it."""
+        """Return the columns of `obs[key]` by name, each (batch, stations), or zeros if `obs` lacks the key."""
         values = obs[key][samples, number] if key in obs else matrix.new_zeros(*row.shape, len(columns))
         return dict(zip(columns, values.unbind(dim=2), strict=True))
 
