@@ -115,10 +115,10 @@ class Caches:
         if threads == 1:
             work(self.knowledge, trips, arrays)
             return
-        knowledge = [self.on_thread(thread) for thread in range(threads)]
+        self.on_thread(threads - 1)  # this makes every thread's working space, before any starts
 
         def work_on_slice(thread: int, first: int, stop: int) -> None:
-            work(knowledge[thread], trips[first:stop], [array[first:stop] for array in arrays])
+            work(self.on_thread(thread), trips[first:stop], [array[first:stop] for array in arrays])
 
         in_shares(work_on_slice, len(trips), threads)
 

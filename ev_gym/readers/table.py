@@ -202,4 +202,4 @@ def _is_comment(cells: list[str], width: int) -> bool:
 
 def _is_footnote(cells: list[str]) -> bool:
     """Return whether a row is prose, such as "Source: ...", in its first cell, with every other cell empty."""
-    return not any(cells[1:]) and cells[0][0].isalpha() and (": " in cells[0] or len(cells[0].split()) > 3)
+    return not any(cells[1:]) and cells[0][:1].isalpha() and (": " in cells[0] or len(cells[0].split()) > 3)

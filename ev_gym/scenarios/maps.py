@@ -194,8 +194,11 @@ class Maps:
 
         Returns:
             True if the split has generated maps of its own, and False if they are listed or are the training maps.
+
+        Raises:
+            ScenarioError: If there is no such split.
         """
-        return isinstance(getattr(self, split), Generated)
+        return isinstance(getattr(self, one_of("split", split, SPLITS)), Generated)
 
     @functools.cached_property
     def largest(self) -> tuple[Scenario, ...]:

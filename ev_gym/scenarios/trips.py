@@ -10,7 +10,9 @@ from ev_gym.errors import ScenarioError, number, whole
 
 def _checked_range(name: str, value: Any, high: float) -> tuple[float, float]:
     """Convert one number or a [lowest, highest] pair to a pair of floats, checked to be in order from 0 to `high`."""
-    pair = value if isinstance(value, list | tuple | np.ndarray) else (value, value)
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    pair = value if isinstance(value, list | tuple) else (value, value)
     if len(pair) != 2 or number(name, pair[0], 0, high) > number(name, pair[1], 0, high):
         raise ScenarioError(f"{name} must be one number or [lowest, highest], not {value!r}.")
     return float(pair[0]), float(pair[1])

@@ -8,7 +8,18 @@ import numpy as np
 import pytest
 
 import baselines
-from ev_gym import FreeFlow, RecordedTraffic, Scenario, ScenarioError, SimulatedTraffic, Station, Vehicle, load_scenario
+from ev_gym import (
+    FreeFlow,
+    RecordedTraffic,
+    Scenario,
+    ScenarioError,
+    SimulatedTraffic,
+    Station,
+    Trips,
+    Vehicle,
+    load_scenario,
+    read_stations,
+)
 from ev_gym.scenarios.fingerprint import fingerprint
 from tests.shared import CASES, needs_shared
 from tests.worlds import charging_min, random_world, started, tiny
@@ -164,3 +175,19 @@ def test_a_bad_edit_in_place_before_the_first_use_is_refused():
     scenario.network.time_min[3] = -1
     with pytest.raises(ScenarioError, match="time_min must be a number from 0"):
         baselines.evaluate(scenario, "oracle", 1)
+
+
+def test_a_range_of_trips_may_be_an_array_of_one_number_or_of_two():
+    assert Trips(battery_percent=np.array(5.0)).battery_percent == (5, 5)
+    assert Trips(battery_percent=np.array([5, 9])).battery_percent == (5, 9)
+
+
+def test_a_misspelt_split_is_not_taken_for_one_of_listed_maps():
+    with pytest.raises(ScenarioError, match="Did you mean 'test'"):
+        load_scenario("cities").is_sample("tests")
+
+
+def test_a_last_row_of_nothing_but_separators_is_no_crash(tmp_path):
+    path = tmp_path / "sites.csv"
+    path.write_text("latitude,longitude\n51.5,-0.1\n,,;\n")
+    assert [(site.latitude, site.longitude) for site in read_stations(path)] == [(51.5, -0.1)]
