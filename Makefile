@@ -19,7 +19,7 @@ demo: .venv/.train
 test: prepare
 	$(MAKE) --no-print-directory pytest
 
-# Without linting, and without the tests marked slow: the examples, long training, Ray, and compiling from nothing.
+# Without linting, and without the tests marked slow: the examples, training, Ray, large networks and long random tests.
 test-quick: .venv/.test
 	$(PYTEST) -m "not slow"
 

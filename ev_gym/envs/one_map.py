@@ -1,6 +1,5 @@
 """One scenario, ready to step. This is where Python hands a batch's trips to the compiled kernels."""
 
-import functools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -96,15 +95,14 @@ class OneMap:
         threads = 1
         if self._start_bytes:  # each new trip costs a search, for its reach table
             threads = self.caches.threads_for(trips, self._start_bytes * int(np.count_nonzero(wanted)), self.threads)
-        with self.caches.lock:
-            self.caches.run(
-                functools.partial(self._start_or_raise, ranges), trips, (previous, streams, wanted), threads
-            )
 
-    def _start_or_raise(self, ranges: TripRanges, knowledge: Knowledge, trips: Array, arrays: Arrays) -> None:
-        """Call `start_trips` on some rows, and raise NoRouteError if it finds no feasible trip."""
-        if not start_trips(self.world, knowledge.reaches, ranges, trips, *arrays):
-            raise no_route(self.scenario, ranges)
+        def start_rows(knowledge: Knowledge, trips: Array, arrays: Arrays) -> None:
+            previous, streams, wanted = arrays
+            if not start_trips(self.world, knowledge.reaches, ranges, trips, previous, streams, wanted):
+                raise no_route(self.scenario, ranges)
+
+        with self.caches.lock:
+            self.caches.run(start_rows, trips, (previous, streams, wanted), threads)
 
     def change_trips(self, scenario: Scenario) -> None:
         """Switch to a scenario that differs only in its `Trips`, from which later trips are then drawn."""

@@ -124,7 +124,7 @@ def _try_all_ends(world: World, reaches: ReachCache, ranges: TripRanges, battery
             for at in range(node.first, node.stop):
                 link = world.links[at]
                 if node.station < 0 and battery_after(world, ranges.most_kwh, link.kwh, 0.0) < 0.0:
-                    continue
+                    continue  # the EV can neither charge here nor drive this road
                 destination = ranges.destination
                 if destination == ANY:
                     destination = far_node if tries_every_node else signed(link.to)

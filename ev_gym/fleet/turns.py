@@ -72,7 +72,7 @@ class Turns:
         self._view = View(one_map.caches, shown)
 
     def begin(self, episode: Episode) -> None:
-        """Start a new episode, and show the EV that leaves first."""
+        """Start a new episode: give the turn to the EV that leaves first, and write its TRIP and RESULT records."""
         self._follow(episode)
         self.take(_BEGIN)
 
@@ -94,10 +94,9 @@ class Turns:
         self._view.follow(episode.fleet, episode.crowd)
 
     def take(self, action: int) -> None:
-        """Take the action of the EV whose turn it is, and write the next EV's trip to `shown`, and the `results`.
+        """Take the action of the EV whose turn it is, give the turn to the next, and write that EV's TRIP and RESULT.
 
-        SKIP takes no action and keeps the turn. _BEGIN takes none either, and only finds the first EV. The announced
-        stops, and what the next EV sees on site, are brought up to date.
+        With SKIP the turn stays where it is.
         """
         view = self._view
         fleet, _, board = self.episode

@@ -89,6 +89,7 @@ def _node(world: World) -> Bounds:
     return box(1, high=len(world.nodes) - 1, dtype=np.int64)
 
 
+# A writer of several keys takes their arrays in this order.
 KEYS: dict[str, Key | FixedKey] = {
     "action_mask": Key(lambda world: box(world.actions, high=1, dtype=np.int8), write_basic_keys),
     "choices": Key(_choices, write_basic_keys_and_choices, NEEDS_NEWEST, uses_estimates=True),

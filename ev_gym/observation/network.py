@@ -27,14 +27,21 @@ class Counts(NamedTuple):
 
 
 def links(scenario: Scenario, world: World, counts: Counts) -> Array:
-    """Return the key `links`: a row of LINK_FEATURES for each direction of each road."""
+    """Return the key `links`: a row of LINK_FEATURES for each direction of each road.
+
+    The tail, the head and the row are indices divided by their `counts`, and the energy is a share of the battery.
+    """
     ends = scenario.edge_index.T / counts.nodes
     row = scenario.edge_row / counts.rows
     return np.c_[ends, row, world.links["free_min"] / 60, world.links["kwh"] / world.capacity_kwh]
 
 
 def nodes(scenario: Scenario, world: World, counts: Counts) -> Array:
-    """Return the key `nodes`: a row of NODE_FEATURES for each node, with the coordinates scaled to a unit square."""
+    """Return the key `nodes`: a row of NODE_FEATURES for each node.
+
+    The coordinates are scaled to a unit square, and a station's row is divided by `counts.rows`. A node with no station
+    has zeros in the last three columns.
+    """
     network = scenario.network
     xy = np.zeros((len(world.nodes), 2))
     if network.xy is not None and np.isfinite(network.xy).all(axis=1).any():

@@ -27,7 +27,7 @@ from ev_gym.world.rules import TOLERANCE_KWH
 
 QUICK, FRUGAL = range(2)
 TO_DESTINATION = -1
-"""Stands in for a station, as the target of a leg."""
+"""Stands in for a station, as the target of a leg. It comes before station 0, and as an index picks the last row."""
 LEG = record([("minutes", "f8"), ("kwh", "f8"), *DESCENT.descr])
 
 _BY_ENERGY_THEN_TIME = Weights(per_min=1e-12, per_kwh=1.0)

@@ -140,7 +140,8 @@ def fill_reach(world: World, paths: Paths, destination: int, reach: Array) -> No
         start_at_destination(world, paths, 1.0, destination)
         for station in world.stations:
             if reach[station.node].stops != NO_STOPS and station.node != destination:
-                add_source(paths, station.node, 0.0, reach[station.node].sure_min, 0.0, 0)  # arriving empty is enough
+                # A path to this station needs no energy beyond it, and carries on the station's `sure_min` as its time.
+                add_source(paths, station.node, 0.0, reach[station.node].sure_min, 0.0, 0)
         dijkstra_backward(world, paths, frugal)
         stops += 1
     for node in range(len(reach)):

@@ -80,7 +80,7 @@ def paper() -> Scenario:
 
 @functools.cache
 def town() -> Scenario:
-    """Return the `town` scenario: the paper's map with random trips, most of which require a charging stop."""
+    """Return the `town` scenario: the paper's map with the default completer and random trips, most needing a stop."""
     trips = Trips(battery_percent=(6, 22), min_km=12)
     return dataclasses.replace(paper(), trips=trips, sensing=Sensing(), name="town")
 

@@ -107,7 +107,7 @@ def _flag_outages(stream: Stream, counts: Array, participation: float, first: in
 
 @kernel
 def sense(
-    day: Stream, times: Array, counts: Array, participation: float, noise: float, first: int, reports: Array
+    day_stream: Stream, times: Array, counts: Array, participation: float, noise: float, first: int, reports: Array
 ) -> None:
     """Draw the crowd's reports of every row in WINDOW slots of a day, into `reports[:, first:first + WINDOW]`.
 
@@ -116,7 +116,7 @@ def sense(
     gets OUT_OF_ORDER_MIN.
 
     Args:
-        day: The day's random stream for reports.
+        day_stream: The day's random stream for reports.
         times: (rows, slots) the true minutes. The last slot holds for any later one.
         counts: (stations, slots) `queues.COUNT` records, or (stations, 0) if the traffic is not simulated.
         participation: The share of vehicles that report.
@@ -133,7 +133,7 @@ def sense(
         expected[slot - first] = participation * vehicles_per_slot(slot)
         silent[slot - first] = math.exp(-expected[slot - first])
     for row in range(len(times)):
-        of_row = fork(day, row)
+        of_row = fork(day_stream, row)
         for slot in range(first, stop):
             held, at = min(slot, last), slot - first
             if not simulated:

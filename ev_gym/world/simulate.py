@@ -74,6 +74,7 @@ def build_city(network: Network, stations: Sequence[Station], traffic: Simulated
     roads["tail"] = network.tail[np.unique(network.road, return_index=True)[1]]
     roads["district"] = _regions(network, max(1, round(math.sqrt(nodes) / 2)), random)[roads["tail"]]
     roads["block"] = _regions(network, max(1, nodes // 3), random)[roads["tail"]]
+    # A log-normal factor with a mean of 1: one part that a district's roads have in common, and one of each road's own.
     usual = np.exp(0.3 * random.randn(nodes)[roads["district"]] + 0.4 * random.randn(count) - 0.125)
     delay = np.where(np.isnan(network.peak_delay), traffic.peak_delay * usual, network.peak_delay)
     tilt = random.uniform(-0.3, 0.3, count)
@@ -188,18 +189,18 @@ def usual_load(site: Any, slot: int) -> float:
 
 
 @kernel
-def simulate_station(day: Stream, city: City, index: int, counts: Array) -> QueueDay:
+def simulate_station(day_stream: Stream, city: City, index: int, counts: Array) -> QueueDay:
     """Simulate a day of the outages and the other drivers at station `index`, and return its queue.
 
-    `day` is the day's random stream. `counts` is filled with a `queues.COUNT` for each slot.
+    `day_stream` is the day's random stream. `counts` is filled with a `queues.COUNT` for each slot.
     """
     site = city.sites[index]
     per_min = np.empty(len(counts))
-    _fill_drift(fork(fork(day, _DEMAND), index), 180.0, 0.15, per_min)
+    _fill_drift(fork(fork(day_stream, _DEMAND), index), 180.0, 0.15, per_min)
     for slot in range(len(counts)):
         per_min[slot] *= usual_load(site, slot) * site.plugs / city.service_min
-    fill_working(fork(fork(day, _OUTAGES), index), city.outages, site.plugs, counts)
-    stream = fork(fork(day, _QUEUES), index)
+    fill_working(fork(fork(day_stream, _OUTAGES), index), city.outages, site.plugs, counts)
+    stream = fork(fork(day_stream, _QUEUES), index)
     return simulate_queue(stream, per_min, counts, city.service_min, city.service_cv, city.patience_min)
 
 

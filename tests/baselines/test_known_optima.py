@@ -28,6 +28,7 @@ def env_of(name, **keywords):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_both_searches_and_their_replay_give_the_known_optimum(name):
     env = env_of(name, observation="compact")
     for options, optimal_min in trips_of(name):

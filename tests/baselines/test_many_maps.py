@@ -31,6 +31,7 @@ def test_on_generated_maps_the_oracle_equals_an_exhaustive_search(layout, seed):
 
 
 @pytest.mark.parametrize("maps", [SMALL, ["town", "corridor"]], ids=["generated", "listed"])
+@pytest.mark.slow
 def test_every_planner_drives_each_trip_as_it_does_on_that_map_alone(maps):
     names = [name for name in baselines.POLICIES if name != "random"]
     together = baselines.evaluate(maps, names, 24)

@@ -60,6 +60,7 @@ def was_cached(kernel):
     return bool(dispatcher.stats.cache_hits)
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_in_one_line_and_only_once(tmp_path):
     code = """if True:
         import numpy as np
@@ -130,6 +131,7 @@ def test_plain_numba_gives_the_same_episode():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs the C library's raise")
 @pytest.mark.parametrize("plain", ["0", "1"])
+@pytest.mark.slow
 def test_a_signal_during_a_kernel_raises_its_own_exception_whatever_the_kernel_returns(plain):
     code = """if True:
         import collections, signal, sys

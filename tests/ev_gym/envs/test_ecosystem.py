@@ -64,6 +64,7 @@ def test_a_pickle_leaves_the_cache_behind():
     assert len(pickle.dumps(env)) < 100_000
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_episode_in_another_process():
     ids = ("EVGym/Town-v0", "EVGym/Cities-v0")
     code = f"from tests.ev_gym.envs.test_ecosystem import digest; print(*map(digest, {ids}))"

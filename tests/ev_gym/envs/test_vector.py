@@ -35,6 +35,7 @@ def run(env, steps, seed=0):
         ("Roadtrip", {"max_episode_steps": 15, "days": 2}),
     ],
 )
+@pytest.mark.slow
 def test_the_vector_env_equals_sync_vector_env_and_never_changes_what_it_returned(name, keywords, mode):
     env_id, random = f"EVGym/{name}-v0", np.random.default_rng(0)
     ours = gym.make_vec(env_id, 5, autoreset_mode=mode, **keywords)

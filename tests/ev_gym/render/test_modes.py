@@ -136,6 +136,7 @@ def test_the_users_matplotlib_settings_are_left_alone_and_do_no_harm():
         assert dict.copy(matplotlib.rcParams) == before
 
 
+@pytest.mark.slow
 def test_text_needs_no_matplotlib_and_pictures_no_pyplot():
     code = """if True:
         import sys, ev_gym

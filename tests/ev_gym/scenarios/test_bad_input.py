@@ -200,6 +200,7 @@ def damaged(data, edits):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", USES)
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_scenario_or_a_scenario_error(tmp_path, name):
     path = write_scenario(tmp_path, **USES[name])
     load_scenario(path)
@@ -241,6 +242,7 @@ def values_within(value):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", [name for name in ("ocm.json", *LISTS) if name.endswith("json")])
+@pytest.mark.slow
 def test_a_value_of_the_wrong_type_in_json_gives_a_scenario_or_a_scenario_error(tmp_path, name):
     path = write_scenario(tmp_path, **USES[name])
 

@@ -96,6 +96,7 @@ def test_a_file_that_is_no_agent_says_why(tmp_path):
             load_agent(path)
 
 
+@pytest.mark.slow
 def test_pretrained_always_arrives_and_beats_backtracking_on_town():
     policies = {"pretrained": training.policy_factory("pretrained"), "backtracking": "backtracking"}
     result = baselines.evaluate("town", policies, 4000)

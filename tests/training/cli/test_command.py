@@ -154,6 +154,7 @@ def test_a_command_that_needs_torch_says_how_to_install_it(run, args, monkeypatc
 
 @needs_shared
 @pytest.mark.parametrize("case", ["real-eastern-massachusetts", "real-santa-monica"])
+@pytest.mark.slow
 def test_train_and_compare_run_on_real_networks_with_simulated_traffic(run, case, tmp_path):
     text = (CASES / case / "scenario.toml").read_text().replace("free-flow", "simulated")
     text = text.replace("../../data", DATA.as_posix()).replace(
@@ -170,6 +171,7 @@ def test_train_and_compare_run_on_real_networks_with_simulated_traffic(run, case
     assert [row["success_rate"] for row in compared["policies"].values()] == [1, 1]
 
 
+@pytest.mark.slow
 def test_by_default_compare_drives_enough_trips_to_rank_forecast_above_backtracking(run):
     result = run("compare", "town", "--policies", "forecast,backtracking", "--json")
     assert result["episodes"] == 5000

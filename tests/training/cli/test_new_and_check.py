@@ -150,6 +150,7 @@ def test_two_commands_lead_from_a_real_city_chargers_and_car_to_a_comparison(run
 
 
 @needs_shared
+@pytest.mark.slow
 def test_boulders_roads_heights_and_stations_are_compared_with_slopes_on(run):
     folder = DATA / "boulder"
     files = (folder / "boulder_drive_elevation.graphml", "--stations", folder / "afdc_boulder_2022.csv")

@@ -22,6 +22,7 @@ def datasets(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("policy", "observation"), [("backtracking", "compact"), ("backtracking", "full"), ("forecast", "compact")]
 )
+@pytest.mark.slow
 def test_every_episode_replays_in_the_recovered_environment(results, policy, observation):
     made = results(f"collect paper --policy {policy} --observation {observation} --episodes 4 --participation 0.3")
     dataset = minari.load_dataset(f"ev-gym/paper/{policy}-v0")

@@ -95,6 +95,7 @@ def test_stock_algorithms_train_without_masks(algorithm, settings):
     assert learns(algorithm("MultiInputPolicy", gym.make("EVGym/Town-v0"), seed=0, **settings), 256)
 
 
+@pytest.mark.slow
 def test_maskable_ppo_trains_in_subprocesses():
     env = make_vec_env("ev_gym:EVGym/Town-v0", 2, vec_env_cls=SubprocVecEnv)
     try:

@@ -38,6 +38,7 @@ def opened(browser, tmp_path):
 
 
 @pytest.mark.parametrize("width", [1200, 360])
+@pytest.mark.slow
 def test_the_page_shows_the_table_the_charts_and_the_worst_trips(town, opened, width):
     page, greedy = opened(town, width), town.summary()["greedy"]
     assert page.locator("tbody th").all_inner_texts() == ["oracle", "backtracking", "greedy"]
