@@ -67,7 +67,8 @@ def check_units(obs: Batch) -> None:
 def _unflattened(rows: Array, space: spaces.Dict) -> dict[str, Array]:
     """Split flattened observations, (trips, values), back into the keys of `space`.
 
-    Unlike Gymnasium's `unflatten`, it rounds nothing, and so hides no normalisation.
+    A one-hot `Discrete` key is decoded, and raises ScenarioError if it is no longer one-hot. Any other key gets its
+    space's dtype only if that changes no value. So unlike Gymnasium's `unflatten`, this hides no normalisation.
     """
     bounds = np.cumsum([spaces.flatdim(part) for part in space.values()])
     obs = {}

@@ -224,7 +224,8 @@ def expand(
 ) -> tuple[int, float]:  # fmt: skip
     """Add a child of label `index` for each action that is not masked, cut off by the bound, or dominated.
 
-    A wait alone would be dominated by its own parent, so waits make one child with the stop that follows them.
+    A wait alone would be dominated by its own parent, so waits make one child with the stop that follows them. A stop
+    follows a stop only where the price changes. `allowed` limits the actions of label 0 alone, which is the start.
 
     Args:
         index: The label to expand.

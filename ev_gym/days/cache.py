@@ -196,7 +196,7 @@ class DayCache:
             threads = 1  # a user's own completer may not expect threads
         idle_threads = -len(misses) % threads  # those left without a moment in the last round
         misses = [*misses, *self._next_moments(misses, idle_threads)]
-        for miss in misses:
+        for miss in misses:  # here and not on the threads, as several moments may share a block of reports
             self._sense(miss.day, miss.now)
         parallel_map(lambda miss: self._complete_moment(miss, keep_windows), misses, threads)
 

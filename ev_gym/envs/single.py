@@ -110,7 +110,7 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
             NoRouteError: If the options allow no trip that can arrive.
         """
         super().reset(seed=None if seed is None else checked_seed(seed))
-        self.batch.streams = self._trip_streams()
+        self.batch.streams = self._trip_streams()  # part of `np_random`'s state, which drawing a trip moves on
         self.batch.reset(options)
         self.route = []
         obs, _, _, _, info = self._observe_and_report()

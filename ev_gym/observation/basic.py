@@ -74,8 +74,8 @@ def write_basic_keys_and_choices(
 @inlined
 def _write_vehicle(world: World, reach: Array, trip: Any, out: Array) -> None:
     """Write one trip's VEHICLE_FEATURES."""
-    days = trip.clock_min * (1.0 / DAY_MIN)
-    time_of_day = days - math.floor(days)
+    clock_in_days = trip.clock_min * (1.0 / DAY_MIN)
+    time_of_day = clock_in_days - math.floor(clock_in_days)
     slot = unsigned(time_of_day * SLOTS_PER_DAY)
     out[BATTERY] = trip.battery_kwh / world.capacity_kwh
     out[DIRECT_NEED] = min(reach[unsigned(trip.node)].direct_kwh / world.capacity_kwh, MOST_DIRECT_NEED)

@@ -74,9 +74,10 @@ def heights_in_column(columns: Columns, nodes: Sequence[str]) -> Heights | None:
 def heights_in_attributes(
     nodes: Mapping[str, Mapping[str, Any]], where: str, notes: list[str], even_zeros: bool = False
 ) -> Heights | None:
-    """Find the attribute that holds the nodes' heights, or return None if there is none.
+    """Find the attribute that holds the nodes' heights, and return a reader of it to call later, or None.
 
     Of several, the attribute that most nodes have is chosen, since OpenStreetMap gives a few nodes their own `ele`.
+    Nothing is parsed yet: notes and errors come when the reader is called, with the user's unit.
 
     Args:
         nodes: Each node's attributes, by its id.

@@ -156,10 +156,11 @@ def heap_pop(heap: Array, size: int) -> tuple[float, int]:
     least = heap[0].key, heap[0].value
     one = unsigned(1)
     last = unsigned(size - 1)
+    last_key = heap[last].key
     at = unsigned(0)
     while at + at + one < last:
         child = _lesser_sibling(heap, at + at + one)
-        if heap[child].key >= heap[last].key:
+        if heap[child].key >= last_key:
             break
         heap[at] = heap[child]
         at = child

@@ -122,13 +122,20 @@ def _ensure_legs_in_range(
                 _ensure_legs(world, paths, newest_h, estimates, station, FRUGAL, node)
 
 
-@no_alloc_kernel
+@inlined
 def _ensure_legs(
     world: World, paths: Paths, newest_h: Array, estimates: Estimates, station: int, kind: int, node: int
 ) -> None:
     """Search the QUICK or FRUGAL legs to a station or TO_DESTINATION, from `node` or _ALL_NODES, if not yet done."""
-    if _is_searched(estimates, station, kind, node):
-        return
+    if not _is_searched(estimates, station, kind, node):
+        _search_and_store(world, paths, newest_h, estimates, station, kind, node)
+
+
+@no_alloc_kernel
+def _search_and_store(
+    world: World, paths: Paths, newest_h: Array, estimates: Estimates, station: int, kind: int, node: int
+) -> None:
+    """Run the search that `_ensure_legs` asks for, on the newest slot, and copy its legs into the estimates."""
     destination = estimates.destination if station == TO_DESTINATION else _node_to_avoid(world, estimates)
     costs_may_be_negative = kind == FRUGAL and world.regenerates
     goal = Goal(_ALL_NODES if costs_may_be_negative else node, _STRETCH)

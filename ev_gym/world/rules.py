@@ -13,7 +13,7 @@ from ev_gym.world.traffic import DAY_MIN, SLOT_MIN
 
 TOLERANCE_KWH = 1e-9
 NO_LAST_SLOT = 2**31 - 1  # for `slot_at`, to count slots on past the end of the day
-PLUG_AT_ONCE = 0.0  # as the clock time at which an EV gets a plug: a lone EV waits for no other car
+PLUG_AT_ONCE = 0.0  # as the clock time at which an EV gets a plug: a lone EV waits only the day's own wait
 _TOLERANCE_MIN = 1e-9  # a clock this far short of a listed time has reached it
 
 
