@@ -51,7 +51,10 @@ def new_kept_bounds(driver: Driver, trips: int) -> KeptBounds:
 
 @inlined
 def keep_bounds(kept: KeptBounds, problem: Any, first: int, stop: int, frontier_min: float, bounds: Array) -> None:
-    """Store a problem's fresh bounds, which hold from the slot `first` up to `stop`, if any are kept."""
+    """Copy a trip's lower bounds on the cost to go into the cache, unless that has no rows.
+
+    They hold from the slot `first` up to `stop`. `frontier_min` is the result of `fill_bounds`.
+    """
     if len(kept.scopes):
         scope = kept.scopes[problem.trip]
         scope.first, scope.stop = first, stop

@@ -109,7 +109,7 @@ class DaySource:
         return np.zeros((*days, len(self.world.stations), self.slots if self.city else 0), COUNT)
 
     def fill_day(self, split: str, day: int, minutes: Array, counts: Array) -> None:
-        """Write a day's true `minutes`, (rows, slots). Only a simulation also writes the `counts` of its stations."""
+        """Write a day's true `minutes`, (rows, slots). A simulation also `counts` each station's plugs and cars."""
         if self.city:
             simulate_day(self.stream(split, day, TRAFFIC), self.world, self.city, minutes, counts)
         elif isinstance(self.traffic, RecordedTraffic):

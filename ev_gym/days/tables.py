@@ -72,7 +72,7 @@ def true_day(days: TrueDays, day: int) -> Array:
 
 @inlined
 def now_at(days: CompletedDays, clock_min: float) -> int:
-    """Return the number of slots that have finished at a time, up to the last slot that is sensed."""
+    """Return the number of slots that have finished at a time, up to WINDOW slots past the end of the day."""
     return slot_at(days.start_min, clock_min, days.done.shape[1] - 1)
 
 

@@ -41,7 +41,8 @@ class OneMap:
         self.is_priced = self.world.is_priced
         self.change_trips(scenario)
         self.add_keys(())
-        # The estimated work of one trip's searches, as bytes of memory, used to choose the number of threads.
+        # The estimated work of one trip's searches, as so many bytes for each node, used to choose the number of
+        # threads. It is 0 where trips seldom search.
         nodes = len(self.world.nodes)
         self._start_bytes = 0 if self.caches.knowledge.reaches.every else 2000 * nodes
         self._choices_bytes = 600 * nodes if self._start_bytes or nodes > FEW_NODES else 0

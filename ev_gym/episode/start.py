@@ -78,7 +78,8 @@ def _try_random_ends(
 
     The trip gets those three and its deadline. An end that `ranges` fix is not drawn.
 
-    After a third of the tries the battery is raised to what the trip needs. After two thirds a short trip will do.
+    After a third of the tries the battery is raised to what the trip needs. After two thirds a short trip will do,
+    even one whose roads take no time.
 
     Returns:
         The stream, the random number from 0 to 1 behind the last battery, and whether a trip was found.

@@ -89,8 +89,8 @@ def take_action(world: World, reaches: ReachCache, times: Array, fleet: Fleet, a
 def next_turn(world: World, fleet: Fleet) -> None:
     """Give the turn to the EV with the earliest clock, and move the fleet's clock on to that time.
 
-    The time that passed is added to `unpaid_min` once for each EV on its way. If that EV's trip has ended, the EV
-    leaves the heap of turns, and the rest of any penalty is added too.
+    The minutes that passed for every EV on its way are added to `unpaid_min`. At its first turn, the new EV joins those
+    on their way. If its trip ends at this time, it pays any penalty and leaves the heap of turns.
     """
     tally = fleet.tally[0]
     tally.vehicle = fleet.order[0]

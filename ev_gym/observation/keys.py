@@ -132,6 +132,16 @@ OBSERVATIONS = {
 }
 
 
+def writer_for(key: Key, shown: Sequence[str]) -> Callable[..., None]:
+    """Return the function that writes a key, in an observation of the keys `shown`.
+
+    That is the key's own `write`, except that the writer of `choices` also does the basic keys, which saves a call.
+    """
+    if key.write is write_basic_keys and "choices" in shown:
+        return write_basic_keys_and_choices
+    return key.write
+
+
 def extra_keys(observation: object, scenarios: Sequence[Scenario]) -> tuple[str, ...]:
     """Return the EXTRAS that an observation gains, because one of `scenarios` uses their rule."""
     if observation not in ("full", "raw"):

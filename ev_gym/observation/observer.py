@@ -12,8 +12,18 @@ from ev_gym.days.misses import NEEDS_NOTHING
 from ev_gym.days.tables import LARGEST
 from ev_gym.errors import ScenarioError, one_of
 from ev_gym.jit import Array
-from ev_gym.observation.basic import write_basic_keys, write_basic_keys_and_choices
-from ev_gym.observation.keys import KEYS, MARKS, OBSERVATIONS, PLACES, Bounds, FixedKey, Key, box, extra_keys
+from ev_gym.observation.keys import (
+    KEYS,
+    MARKS,
+    OBSERVATIONS,
+    PLACES,
+    Bounds,
+    FixedKey,
+    Key,
+    box,
+    extra_keys,
+    writer_for,
+)
 from ev_gym.observation.knowledge import Knowledge
 from ev_gym.observation.network import Counts
 from ev_gym.scenarios.scenario import Scenario
@@ -143,12 +153,7 @@ class Observer(BaseObserver):
         self.needed = max((key.need for key in shown), default=NEEDS_NOTHING)
         self.uses_estimates = any(key.uses_estimates for key in shown)
 
-        # One call is quicker than two, so with `choices` its writer also takes over the mask and the other basic keys.
-        writer_of = {name: key.write for name, key in changing.items()}
-        if "choices" in names:
-            writer_of |= {
-                name: write_basic_keys_and_choices for name, each in writer_of.items() if each is write_basic_keys
-            }
+        writer_of = {name: writer_for(key, names) for name, key in changing.items()}
 
         # A writer takes an array for each of its keys, shown or not, so the arrays are laid out writer by writer.
         written: dict[str, Bounds] = {}

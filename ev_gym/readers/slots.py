@@ -247,10 +247,11 @@ def _split_days(dates: list[date], test_dates: tuple[date, ...], notes: list[str
     """Return the indices into `dates` of the training days, the validation days and the test days.
 
     The test days are `test_dates`, or else the last fifth of the days. The last fifth of the others, rounded down, are
-    for validation. A single day gives three empty tuples, which means that it serves for all three.
+    for validation. A single day gives three empty tuples, which means that it serves for all three, and
+    adds that to `notes`.
 
     Raises:
-        ScenarioError: A test date is not recorded, or no day would be left to train on.
+        ScenarioError: A test date is not recorded, one day has `test_dates`, or no day would be left to train on.
     """
     if len(dates) == 1:
         if test_dates:

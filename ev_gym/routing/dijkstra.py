@@ -156,22 +156,17 @@ def heap_pop(heap: Array, size: int) -> tuple[float, int]:
     least = heap[0].key, heap[0].value
     one = unsigned(1)
     last = unsigned(size - 1)
-    last_key = heap[last].key
     at = unsigned(0)
     while at + at + one < last:
-        child = _lesser_sibling(heap, at + at + one)
-        if heap[child].key >= last_key:
+        child = at + at + one
+        # Take the lesser of the two children. An `if` here would be mispredicted half the time.
+        child += unsigned(heap[child + one].key < heap[child].key)
+        if heap[child].key >= heap[last].key:
             break
         heap[at] = heap[child]
         at = child
     heap[at] = heap[last]
     return least
-
-
-@inlined
-def _lesser_sibling(heap: Array, left: int) -> int:
-    """Return `left` or `left + 1`, whichever has the lesser key. An `if` here would be mispredicted half the time."""
-    return left + unsigned(heap[left + unsigned(1)].key < heap[left].key)
 
 
 @inlined

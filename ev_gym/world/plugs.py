@@ -136,7 +136,9 @@ class Cars(NamedTuple):
 
 @inlined
 def cars_at(visits: Array, last: int, clock_min: float, least_vehicle: Any) -> Cars:
-    """Count the cars at a station at `clock_min`, with the charging that they have left and the longest wait so far.
+    """Count the cars at a station at `clock_min`: those present, those that hold a plug, and those that wait.
+
+    The result also has the charging that they have left to do, and the longest wait so far.
 
     Args:
         visits: VISIT records.

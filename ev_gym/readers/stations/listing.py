@@ -177,7 +177,7 @@ class Listing:
         Args:
             column: The column's index, or None for all NaN.
             parse: Reads a cell that is not a plain number.
-            strict: Whether to record a fault for each filled cell that is not valid.
+            strict: Whether to record a fault for each filled cell that is not valid, except a word such as "unknown".
             wanted: What a cell must be, in the words of the fault's message.
             is_valid: Says which of an array of values are allowed.
         """
