@@ -163,9 +163,9 @@ def heap_pop(heap: Array, size: int) -> tuple[float, int]:
         child += unsigned(heap[child + one].key < heap[child].key)
         if heap[child].key >= heap[last].key:
             break
-        heap[at] = heap[child]
+        heap[at].key, heap[at].value = heap[child].key, heap[child].value
         at = child
-    heap[at] = heap[last]
+    heap[at].key, heap[at].value = heap[last].key, heap[last].value
     return least
 
 
