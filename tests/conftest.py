@@ -8,11 +8,16 @@ gc.set_threshold(20_000)  # importing torch and compiling kernels make millions 
 
 # The files with the longest tests. They run first, so that no worker is left alone with one at the end.
 LONGEST = ("test_ray.py", "test_project.py", "test_examples.py", "test_sweep.py", "test_runs.py", "test_navigator.py")
+SLOW_PINS = ("test_it_behaves_as_released", "test_a_run_that_was_killed_midway_resumes")  # their files never change
 KEPT_CACHES = 12
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.name not in LONGEST)
+    for item in items:
+        if item.path.parent.name == "released" and item.originalname in SLOW_PINS:
+            item.add_marker(pytest.mark.slow)
 
 
 def pytest_collection_finish():

@@ -85,6 +85,7 @@ def test_a_planner_obeys_the_mask_where_float32_cannot_tell_the_battery(name, ba
 
 
 @pytest.mark.parametrize("name", PLANNERS)
+@pytest.mark.slow
 def test_a_planner_decides_from_the_observation_alone_and_the_same_in_a_batch(name):
     envs, compact = (gym.make_vec("EVGym/Corridor-v0", 16, observation=kind) for kind in ("full", "compact"))
     elsewhere = gym.make("EVGym/Corridor-v0", split="test")
@@ -116,6 +117,7 @@ def test_forecast_does_not_learn_from_a_single_recording_which_is_also_the_test_
     assert baselines.make_policy("forecast", env)(obs) == 0
 
 
+@pytest.mark.slow
 def test_forecast_has_a_smaller_gap_than_backtracking():
     result = baselines.evaluate("town", ["forecast", "backtracking"], 4000, split="validation", days=300)
     assert result.difference("forecast", "backtracking").high < 0

@@ -55,6 +55,7 @@ def test_pretending_saves_labels_in_a_city(monkeypatch):
     assert sum(plan.expanded for plan in pretending) < sum(plan.expanded for plan in exact)
 
 
+@pytest.mark.slow
 def test_forecast_predicts_once_a_slot_and_acts_as_if_at_every_step(monkeypatch):
     env = EVVectorEnv(4, "metro", days=2)
     keeping, afresh, predicted = Forecast(env), Forecast(env), []
@@ -84,6 +85,7 @@ def test_a_subclass_of_a_planner_is_still_shown_its_whole_observation():
 
 
 @pytest.mark.parametrize("cache_mb", [30, 512])
+@pytest.mark.slow
 def test_threads_change_no_comparison_in_a_city(cache_mb):
     factories = {name: baselines.PolicyFactory.of(name) for name in ("oracle", "backtracking", "best-row", "greedy")}
     one, three = (
@@ -95,6 +97,7 @@ def test_threads_change_no_comparison_in_a_city(cache_mb):
 
 
 @pytest.mark.parametrize("scenario", ["metro", "corridor", "roadtrip"])
+@pytest.mark.slow
 def test_bounds_that_are_kept_from_step_to_step_change_no_regret(monkeypatch, scenario):
     monkeypatch.setattr(kept, "FEW_NODES", 0)
     keeping = baselines.RegretReward(EVVectorEnv(8, scenario, observation="compact", days=2))

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.usefixtures("warm_days")
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_every_planner_brings_a_fleet_home_on_any_world(seed):
     names = ["backtracking", "greedy", "best-row", "intentions", *["lookahead"] * (seed % 6 == 5)]
     result = baselines.evaluate(random_fleet_world(seed), names, 1, seed, vehicles=8, trips={"max_steps": 200})

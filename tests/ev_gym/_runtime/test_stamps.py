@@ -84,6 +84,7 @@ def test_a_stamp_follows_the_order_of_an_arguments_fields():
     assert first == again != swapped
 
 
+@pytest.mark.slow
 def test_every_kernel_has_the_same_stamp_in_every_process():
     code = """if True:
         import sys, baselines, ev_gym

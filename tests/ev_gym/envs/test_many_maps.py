@@ -36,6 +36,7 @@ def own_actions(env):
 
 
 @pytest.mark.parametrize("maps", [SMALL, "cities", ["town", "corridor", *map(random_world, (0, 1, 2))]], ids=range(3))
+@pytest.mark.slow
 def test_padding_changes_no_episode(maps):
     padded, random = EVEnv(maps, observation=list(KEYS), split="test"), np.random.default_rng(0)
     for seed in range(12):

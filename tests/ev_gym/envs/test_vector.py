@@ -71,6 +71,7 @@ def test_a_partial_reset_takes_seeds_and_options():
 @pytest.mark.filterwarnings("ignore:The trips under way span more days")
 @pytest.mark.parametrize("name", ["town", "metro"])
 @pytest.mark.parametrize(("lanes", "keywords"), [(4, {"cache_mb": 0}), (9, {"cache_mb": 40}), (12, {"threads": 3})])
+@pytest.mark.slow
 def test_results_depend_on_neither_the_cache_nor_threads_nor_the_number_of_envs(name, lanes, keywords, monkeypatch):
     monkeypatch.setattr(caches, "_BYTES_PER_THREAD", 1)
 

@@ -35,6 +35,7 @@ def test_pettingzoos_tests_pass():
     seed_test(lambda: ev_gym.fleet_env(vehicles=5), num_cycles=200)
 
 
+@pytest.mark.slow
 def test_stock_maskable_ppo_trains_with_no_wrapper_and_its_model_is_evaluated():
     model = MaskablePPO(
         "MultiInputPolicy", gym.make("EVGym/Fleet-v0", vehicles=2), n_steps=300, batch_size=300, n_epochs=1, seed=0
@@ -76,6 +77,7 @@ def test_an_agent_out_of_turn_is_shown_what_it_last_saw():
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_a_copy_carries_on_alike(seed):
     env, policy = FleetEnv(random_fleet_world(seed), 10, observation=CHANGING), random_policy(seed)
     obs, _ = env.reset(seed=seed)

@@ -98,6 +98,7 @@ def test_frames_are_fresh_arrays_of_one_size_that_depend_only_on_the_state(name)
 
 @needs_shared
 @pytest.mark.parametrize("case", ["real-santa-monica", "real-chicago-regional"])
+@pytest.mark.slow
 def test_a_route_stands_out_on_a_real_city(case):
     env = EVEnv(CASES / case / "scenario.toml", observation="compact", sensing="none", render_mode="rgb_array")
     env.reset(seed=3)

@@ -31,6 +31,7 @@ def city(stations, range_share, hills):
 @pytest.mark.parametrize("hills", [False, True])
 @pytest.mark.parametrize("range_share", [0.6, 5])
 @pytest.mark.parametrize("stations", [12, 30])
+@pytest.mark.slow
 def test_lazy_estimates_equal_complete_ones(monkeypatch, stations, range_share, hills):
     scenario, keys = city(stations, range_share, hills), ["action_mask", "choices"]
     lazy, make = EVVectorEnv(6, scenario, observation=keys, days=2, threads=1), caches.new_estimate_cache

@@ -217,6 +217,7 @@ def test_a_damaged_file_gives_a_scenario_or_a_scenario_error(tmp_path, name):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("part", [None, "xl/worksheets/sheet1.xml", "xl/workbook.xml"])
+@pytest.mark.slow
 def test_a_damaged_workbook_gives_a_scenario_or_a_scenario_error(tmp_path, part):
     path, clean = write_scenario(tmp_path, network='file = "roads.xlsx"'), workbook(Roads=ROADS)
 
@@ -262,6 +263,7 @@ VALUES = ["true", "-1", "0", "1.5", "nan", "9" * 400, '""', '"x"', '"\\u0000"', 
 
 
 @pytest.mark.parametrize("title", KEYS)
+@pytest.mark.slow
 def test_any_value_of_any_key_gives_a_scenario_or_a_scenario_error(tmp_path, title):
     path = write_scenario(tmp_path)
     for key in KEYS[title]:

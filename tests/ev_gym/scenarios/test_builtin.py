@@ -17,6 +17,7 @@ def test_the_paper_scenario_has_the_stated_figures():
     assert share_needing_a_stop(paper) == 1
 
 
+@pytest.mark.slow
 def test_a_typical_backtracking_trip_resembles_scheme_2():
     row = baselines.evaluate("paper", ["backtracking"], 200, split="train").summary()["backtracking"]
     assert [row[part] / 60 for part in ("drive_min", "wait_min", "charge_min")] == pytest.approx(

@@ -70,6 +70,7 @@ DOWNLOADS = {
 
 
 @pytest.mark.parametrize("names", DOWNLOADS)
+@pytest.mark.slow
 def test_downloads_saved_another_way_give_the_same_scenario(load, names):
     clean = load(**DOWNLOADS[names]).fingerprint
     for form, change in QUOTED_FORMS.items():

@@ -47,6 +47,7 @@ def test_compare_and_plan_name_each_trips_map(run, tmp_path):
     assert len(drawn) > 1
 
 
+@pytest.mark.slow
 def test_train_and_compare_take_several_scenarios_and_a_path_may_still_hold_a_comma(run, tmp_path):
     (tmp_path / "own.toml").write_text(
         'scenario = ["town", "corridor"]\npolicy = "navigator"\nwidth = 8\nenvs = 8\nsteps = 256\n'

@@ -137,6 +137,7 @@ def test_names_are_printed_as_text(run, tmp_path):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_two_commands_lead_from_a_real_city_chargers_and_car_to_a_comparison(run):
     report = run(
         *("new", DATA / "osmnx/santa_monica_speeds.graphml", "--stations", DATA / "stations/afdc_ca_il_2019.csv"),

@@ -18,6 +18,7 @@ from training.learning.vec_env import EVVecEnv
 
 
 @pytest.mark.parametrize(("name", "observation"), [("town", "full"), ("roadtrip", "compact")])
+@pytest.mark.slow
 def test_the_vec_env_equals_dummy_vec_env_and_never_changes_what_it_returned(name, observation):
     ours = EVVecEnv(name, 4, observation=observation, max_episode_steps=60)
     theirs = DummyVecEnv(

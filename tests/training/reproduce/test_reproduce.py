@@ -70,6 +70,7 @@ def test_the_schemes_and_their_claims_match_a_plain_comparison(measured):
         assert all(route["stops"] and (route["nodes"][0], route["nodes"][-1]) == ("1", "11") for route in row["routes"])
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_papers_figures_and_writes_four_pictures(tmp_path, capsys):
     assert run("--output", tmp_path) == 0
     for text in (capsys.readouterr().out, (tmp_path / "results.md").read_text("utf-8")):
