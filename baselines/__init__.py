@@ -8,7 +8,7 @@ from baselines.oracle import optimal_front, optimal_minutes, optimal_plan
 from baselines.planner import Planner
 from baselines.plans import Plan, plan_on
 from baselines.policy import Policy
-from baselines.registry import FLEET_POLICIES, POLICIES
+from baselines.registry import FLEET_POLICIES, POLICIES, STOP_POLICIES
 from baselines.regret import RegretReward, RegretWrapper
 from baselines.search.solver import SearchBudgetError
 
@@ -17,6 +17,7 @@ Entrant = PolicyFactory  # its released name
 __all__ = [
     "FLEET_POLICIES",
     "POLICIES",
+    "STOP_POLICIES",
     "Comparison",
     "Entrant",
     "Estimate",

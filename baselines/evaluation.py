@@ -14,13 +14,14 @@ from baselines.models import is_model
 from baselines.oracle import optimal_minutes
 from baselines.policy import Policy
 from ev_gym import EVEnv, FleetEnv, Maps, Scenario, ScenarioError
-from ev_gym.interface.driver import Array, ObservationName, keys_of
+from ev_gym.interface.driver import ACTIONS, Array, ObservationName, keys_of
 from ev_gym.interface.inputs import map_numbers, one_of, whole
 from ev_gym.interface.kernels import UNDER_WAY
 from ev_gym.interface.running import (
     FLEET_KEYWORDS,
     SETTINGS,
     ScenarioLike,
+    StopBatch,
     TripBatch,
     TripsLike,
     checked_vehicles,
@@ -99,6 +100,8 @@ def _drive_together(batch: TripBatch, policy: Policy) -> tuple[Array, list[list[
     Returns:
         Each EV's OUTCOME, each EV's actions, and the seconds that the policy spent deciding.
     """
+    if isinstance(batch, StopBatch):
+        batch.keep_routes()
     rows, taken = [], []  # by step: the row of each EV that acted, and its action
     seconds = 0.0
     while len(indices := np.flatnonzero(batch.trips["ending"] == UNDER_WAY)):
@@ -111,6 +114,8 @@ def _drive_together(batch: TripBatch, policy: Policy) -> tuple[Array, list[list[
         taken.append(actions[indices])
         batch.step(batch.checked(actions))
     outcomes = _outcomes(batch)
+    if batch.routes is not None:
+        return outcomes, batch.routes, seconds
     actions_by_row = np.concatenate(taken)[np.concatenate(rows).argsort(kind="stable")]
     routes = np.split(actions_by_row, outcomes["steps"].cumsum()[:-1])
     return outcomes, [route.tolist() for route in routes], seconds
@@ -131,11 +136,12 @@ def _drive_in_turn(env: EVEnv, seeds: Sequence[int], policy: Any) -> tuple[Array
         terminated = truncated = False
         while not (terminated or truncated):
             route = episode_routes[info.get("vehicle", 0)]
+            roads_before = len(env.route)
             began = time.perf_counter()
             action = policy(obs)
             seconds += time.perf_counter() - began
             obs, _, terminated, truncated, info = env.step(action)
-            route.append(env.route[-1])
+            route += env.route[roads_before:]
         outcomes.append(_outcomes(env.batch))
         routes += episode_routes
     return np.concatenate(outcomes), routes, seconds
@@ -158,19 +164,21 @@ def run_trips(
         **settings: Keywords of the environment.
     """
 
-    def started(observation: ObservationName) -> TripBatch:
-        return seeded(new_batch(scenario, len(seeds), observation=observation, threads=threads, **settings), seeds)
+    def started(observation: ObservationName, action: str = "roads") -> TripBatch:
+        batch = new_batch(scenario, len(seeds), action=action, observation=observation, threads=threads, **settings)
+        return seeded(batch, seeds)
 
     first = started(["position"])
     rows = fleet_rows(first, seeds) if first.vehicles else trip_rows(first.trips, seeds, optimal_minutes(first))
     result = Comparison(scenario, dict(settings), rows)
     for name, factory in factories.items():
+        action = factory.action_on(first)
         if factory.batched:
-            batch = started(factory.least_observation)
+            batch = started(factory.least_observation, action)
             driven = _drive_together(batch, factory.bound_to(batch, seeds[0]))
         else:
             env_class = FleetEnv if first.vehicles else EVEnv
-            env = env_class(scenario, observation=factory.observation, **settings)
+            env = env_class(scenario, action=action, observation=factory.observation, **settings)
             driven = _drive_in_turn(env, seeds, factory.bound_to(env, seeds[0]))
         result.outcomes[name], result.routes[name], result.seconds[name] = driven
     return result
@@ -187,6 +195,7 @@ def evaluate(
     observation: ObservationName | None = None,
     trips: TripsLike | None = None,
     vehicles: int | None = None,
+    action: str = "roads",
     **settings: Any,
 ) -> Comparison:
     """Compare policies on the same trips, with each other and with each trip's optimum.
@@ -203,10 +212,12 @@ def evaluate(
             model what its space suggests, and a subclass its own `observation`.
         trips: Changes how trips are drawn, as the environment's keyword does.
         vehicles: Makes each episode a fleet of so many EVs.
+        action: What a function or a `Policy` subclass chooses: "roads" or "stops". With "stops", a function is shown
+            the flat stop observation by default. Planners, agents and models keep their own kind.
         **settings: Other keywords of the environment, such as `sensing`, `participation` or `days`.
 
     Returns:
-        Each trip's start and optimum, and each policy's outcome and actions on it.
+        Each trip's start and optimum, and each policy's outcome and road actions on it.
 
     Raises:
         ScenarioError: If the scenario, a policy, a keyword or its value is not valid.
@@ -217,13 +228,14 @@ def evaluate(
         settings["vehicles"] = vehicles
     fleet_keywords = FLEET_KEYWORDS if vehicles else ()
     for keyword in settings:
-        one_of("keyword", keyword, ("observation", "trips", "vehicles", *SETTINGS, *fleet_keywords))
+        one_of("keyword", keyword, ("action", "observation", "trips", "vehicles", *SETTINGS, *fleet_keywords))
+    one_of("action", action, ACTIONS)
     if observation is not None:
         keys_of(observation)  # refuses an unknown one
     if isinstance(policies, str):
         policies = policies.split(",")
     labelled = policies if isinstance(policies, Mapping) else _with_labels(policies)
-    factories = {name: PolicyFactory.of(policy, observation) for name, policy in labelled.items()}
+    factories = {name: PolicyFactory.of(policy, observation, action) for name, policy in labelled.items()}
     keep = new_batch(scenario, observation=["position"], **settings)  # the cache lives as long as a batch uses it
     parts = []
     for seeds in split_trips(scenario, episodes, seed, **settings):

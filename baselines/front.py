@@ -33,7 +33,7 @@ def front_on(driver: Driver, times: Array, trips: Array) -> list[Plan]:
         return [plan_of(driver, problems, [])]
     by_time = world._replace(min_per_money=_TIE_BREAK, least_cost_per_kwh=world.least_min_per_kwh)
     reach = driver.reach(trips["destination"].item())
-    allowed = np.ones(driver.action_count, np.int8)
+    allowed = np.ones(driver.world.actions, np.int8)
     cutoffs = Cutoffs(
         limit_min=np.inf,
         margin=np.inf,

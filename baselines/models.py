@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from baselines.observations import check_units
 from baselines.policy import Batch, Policy
 from ev_gym import CHOICE_FEATURES, VEHICLE_FEATURES, ScenarioError
-from ev_gym.interface.driver import EXTRAS, KEYS, MARKS, OBSERVATIONS, Array, ObservationName
+from ev_gym.interface.driver import EXTRAS, KEYS, MARKS, OBSERVATIONS, Array, ObservationName, is_stop_size
 
 _STEPS_USED = VEHICLE_FEATURES.index("steps_used")
 
@@ -19,9 +20,19 @@ def is_model(policy: Any) -> bool:
     return hasattr(policy, "predict") and hasattr(policy, "observation_space") and hasattr(policy, "action_space")
 
 
+def shows_stops(model: Any) -> bool:
+    """Say whether a model's spaces are surely those of stop actions: it reads the stop observation, and takes them."""
+    space = model.observation_space
+    if isinstance(space, spaces.Dict):
+        space = space.spaces.get("stops")
+    return space is not None and len(space.shape) == 1 and is_stop_size(space.shape[0], int(model.action_space.n))
+
+
 def likely_observation(model: Any) -> ObservationName:
     """Guess from a model's observation space which observation it was trained on: a name, or a list of keys."""
     space = model.observation_space
+    if shows_stops(model):
+        return [key for key in space if key in KEYS] if isinstance(space, spaces.Dict) else "stops"
     if not isinstance(space, spaces.Dict):
         compact_size = int(model.action_space.n) * (len(CHOICE_FEATURES) + 1) + len(VEHICLE_FEATURES)
         return "compact" if space.shape == (compact_size,) else "full"
@@ -32,9 +43,30 @@ def likely_observation(model: Any) -> ObservationName:
     return [key for key in space if key in KEYS] or "full"
 
 
+def _was_normalised(model: Any) -> bool:
+    """Say whether a model's last observation in training came through `VecNormalize`.
+
+    An on-policy model keeps `_last_original_obs` only then. An off-policy one, such as DQN, always does, so its last
+    observation is checked for values that the environment never gives.
+    """
+    if getattr(model, "_last_original_obs", None) is None:
+        return False
+    if not hasattr(model, "replay_buffer"):
+        return True
+    obs, space = model._last_obs, model.observation_space
+    if not isinstance(space, spaces.Dict):
+        key = "stops" if shows_stops(model) else "flat"
+        obs, space = {key: obs}, {key: space}
+    try:
+        check_units(obs)
+    except ScenarioError:
+        return True
+    return any(isinstance(part, spaces.Box) and (obs[key] < part.low).any() for key, part in space.items())
+
+
 def warn_if_unnormalised(model: Any, name: str) -> None:
     """Warn if a model was trained behind `VecNormalize` and has been loaded without it. `name` is what to call it."""
-    if getattr(model, "_last_original_obs", None) is not None and model.get_vec_normalize_env() is None:
+    if _was_normalised(model) and model.get_vec_normalize_env() is None:
         warnings.warn(
             f"{name or 'The model'} was trained behind VecNormalize, whose statistics are not in a .zip. If that "
             "normalised its observations, it will drive badly: load it with env=VecNormalize.load(...), and pass it to "
@@ -94,7 +126,8 @@ class ModelPolicy(Policy):
     def _space_before_flattening(self) -> spaces.Dict:
         """Return the environment's Dict space that flattens to the size of the model's, or raise ScenarioError."""
         shape = self.model.observation_space.shape
-        for space in (self.driver.observation_space, *map(self.driver.space_of, OBSERVATIONS)):
+        names = ["stops", *OBSERVATIONS] if self.driver.action == "stops" else OBSERVATIONS
+        for space in (self.driver.observation_space, *map(self.driver.space_of, names)):
             if shape == (spaces.flatdim(space),):
                 return space
         raise self._size_error("a flat observation", shape, (spaces.flatdim(self.driver.observation_space),))
@@ -117,7 +150,9 @@ class ModelPolicy(Policy):
         keys = [*self._space, "action_mask"] if self._masked else list(self._space)
         obs = self.with_keys(obs, indices, *keys)
         shown: Any = {key: obs[key].reshape(len(indices), *part.shape or ()) for key, part in self._space.items()}
-        if self._flat:
+        if self._flat and list(shown) == ["stops"]:
+            shown = shown["stops"]
+        elif self._flat:
             rows = [{key: shown[key][row] for key in shown} for row in range(len(indices))]
             shown = np.array([spaces.flatten(self._space, row) for row in rows])
         if self._normaliser is not None:

@@ -7,13 +7,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from ev_gym import VEHICLE_FEATURES, ScenarioError
+from ev_gym import STOP_FEATURES, VEHICLE_FEATURES, ScenarioError
 from ev_gym.interface.driver import LARGEST, LINK_FEATURES, Array
 
 Batch = Mapping[str, Array]
 """An observation with a leading axis of trips."""
 
 _CLOCK = [VEHICLE_FEATURES.index("clock_sin"), VEHICLE_FEATURES.index("clock_cos")]
+_STOP_CLOCK = [STOP_FEATURES.index("ev.clock_sin"), STOP_FEATURES.index("ev.clock_cos")]
 _ENERGY = LINK_FEATURES.index("energy")  # the last, and negative on a descent
 _AMOUNTS = ("choices", "matrix", "newest", "nodes", "prices", "on_site", "announced", "announced_choices")
 
@@ -57,6 +58,10 @@ def check_units(obs: Batch) -> None:
         raise normalised_error("links")
     if "action_mask" in obs and not ((obs["action_mask"] == 0) | (obs["action_mask"] == 1)).all():
         raise normalised_error("action_mask")
+    if "stops" in obs:
+        on_unit_circle = np.abs(np.square(obs["stops"][:, _STOP_CLOCK]).sum(axis=1) - 1) < 0.01
+        if not (on_unit_circle.all() and np.isfinite(obs["stops"]).all()):
+            raise normalised_error("stops")
     if "vehicle" in obs:
         on_unit_circle = np.abs(np.square(obs["vehicle"][:, _CLOCK]).sum(axis=1) - 1) < 0.01
         rest = np.delete(obs["vehicle"], _CLOCK, axis=1)

@@ -63,7 +63,7 @@ def solve_truth(
     days = truth.days
     with driver.lock:
         for cached_trips, (their_problems,) in truth.loaded(trips, problems):
-            allowed = np.empty((len(cached_trips), driver.action_count), np.int8)
+            allowed = np.empty((len(cached_trips), driver.world.actions), np.int8)
             _pose_on_their_days(days.entries, cached_trips, driver.world.start_min, their_problems, allowed)
             solve(driver, method, days.minutes, allowed, their_problems, budget, kept=kept)
     if truth.limits_steps and (problems["steps"] > trips["max_steps"]).any():
@@ -143,6 +143,7 @@ class Oracle(Policy):
         seed: Unused, as it draws nothing.
     """
 
+    chooses = "roads"
     reads_units = True
     _least_observation = ("vehicle",)
     _kept = NONE_KEPT

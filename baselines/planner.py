@@ -39,6 +39,7 @@ class Planner(Policy):
         seed: For a subclass that draws random numbers.
     """
 
+    chooses = "roads"
     reads_units = per_map = True
     _least_observation: tuple[str, ...] = ("action_mask", "vehicle", *PLACES, "newest")
 

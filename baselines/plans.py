@@ -131,5 +131,5 @@ def plan_on(env: Any, minutes: ArrayLike, *, index: int = 0) -> Plan:
     slot = slot_at(world.start_min, trips["clock_min"].item(), 2**62)
     pose(trips, world.start_min + slot * SLOT_MIN, problems)
     with driver.lock:
-        solve(driver, LABEL_SETTING, matrix[None], np.ones((1, driver.action_count), np.int8), problems)
+        solve(driver, LABEL_SETTING, matrix[None], np.ones((1, driver.world.actions), np.int8), problems)
         return plan_of(driver, problems)

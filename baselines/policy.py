@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from baselines.observations import Batch, as_batch, check_mask, check_units, is_stacked, stacked_error
-from ev_gym import VEHICLE_FEATURES, ScenarioError
-from ev_gym.interface.driver import DAY_MIN, Array, Driver, ObservationName, OldPolicyNames, has_many_maps
+from ev_gym import STOP_FEATURES, VEHICLE_FEATURES, ScenarioError
+from ev_gym.interface.driver import ACTIONS, DAY_MIN, Array, Driver, ObservationName, OldPolicyNames, has_many_maps
 
 BATTERY, TIME_OF_DAY = VEHICLE_FEATURES.index("battery"), VEHICLE_FEATURES.index("time_of_day")
+_STOP_BATTERY = STOP_FEATURES.index("ev.battery")
 
 
 class Policy(OldPolicyNames):
@@ -24,9 +25,14 @@ class Policy(OldPolicyNames):
         env: The environment to drive, however it is wrapped.
         seed: The seed of a subclass's own random numbers.
 
+    Raises:
+        ScenarioError: If the policy `chooses` another kind of action than the environment takes.
+
     Attributes:
         driver: What a driver may know of the environment. Nothing in it leads to the day's true traffic.
         observation: The observation that evaluation should give the policy.
+        chooses: "roads" or "stops", if it knows only that kind of action. `make_policy` then translates its actions
+            for an environment of the other kind. With None, it takes whichever its environment has.
         reads_units: Whether it reads the environment's own values, and so refuses normalised or stacked ones.
         per_map: Whether it reads its driver's map. Where there are many maps, an instance is then made for each, and
             sees no padding.
@@ -35,6 +41,7 @@ class Policy(OldPolicyNames):
     """
 
     observation: ObservationName = "compact"
+    chooses: str | None = None
     reads_units = False
     per_map = False
     drives_fleet = False
@@ -57,6 +64,11 @@ class Policy(OldPolicyNames):
     def __init__(self, env: Any, seed: int | None = None) -> None:
         self.driver = Driver(env)
         self._stacked = is_stacked(env)
+        if self.chooses in ACTIONS and self.chooses != self.driver.action:
+            raise ScenarioError(
+                f"{type(self).__name__} chooses {self.chooses}, and this environment takes {self.driver.action}. "
+                "Make it with baselines.make_policy, which translates."
+            )
 
     def act(self, obs: Batch, indices: Array) -> Array:
         """Choose an action for each row of a batch of observations.
@@ -120,6 +132,9 @@ class Policy(OldPolicyNames):
 
     def _matches_trips(self, obs: Batch, trips: Array, indices: Array) -> bool:
         """Return whether `obs` shows the battery and clock of `trips` or, if it lacks those, their nodes and masks."""
+        if "vehicle" not in obs and "stops" in obs:
+            battery = trips["battery_kwh"] / self.driver.capacities_kwh(trips)
+            return np.abs(obs["stops"][:, _STOP_BATTERY] - battery).max(initial=0) < 1e-6
         if "vehicle" not in obs:
             keys = [key for key in ("position", "destination", "action_mask") if key in obs]
             expected = self.driver.observe(keys, indices) if keys else {}

@@ -9,6 +9,7 @@ from baselines.lookahead import Lookahead
 from baselines.oracle import Oracle
 from baselines.policy import Policy
 from baselines.simple import BestRow, Random
+from baselines.stop_rules import FirstAllowed, Furthest, ShortestWait
 
 POLICIES: dict[str, type[Policy]] = {
     "oracle": Oracle,
@@ -24,7 +25,14 @@ POLICIES: dict[str, type[Policy]] = {
 FLEET_POLICIES: dict[str, type[Policy]] = {"hindsight": Hindsight, "intentions": Intentions}
 """The policies that are made for a fleet, by name."""
 
+STOP_POLICIES: dict[str, type[Policy]] = {
+    "furthest": Furthest,
+    "shortest-wait": ShortestWait,
+    "first-allowed": FirstAllowed,
+}
+"""The rules that choose a lone EV's stops, by name."""
+
 
 def named_policies() -> dict[str, type[Policy]]:
-    """Return every built-in policy class by its name, those for fleets included."""
-    return POLICIES | FLEET_POLICIES
+    """Return every built-in policy class by its name, those for stops and for fleets included."""
+    return POLICIES | STOP_POLICIES | FLEET_POLICIES

@@ -118,7 +118,7 @@ class _SingleBase(gym.Wrapper, gym.utils.RecordConstructorArgs):
 class RegretWrapper(_SingleBase):
     """A wrapper that adds `optimal_min`, `regret_min` and `gap_percent` to the last info of each episode.
 
-    A failure counts at its penalty.
+    A failure counts at its penalty. Minari needs the same keys in every info, so put this outside its `DataCollector`.
 
     Args:
         env: A single or a vector Gymnasium environment. For a vector one, the result is a `VectorWrapper`.
@@ -148,7 +148,7 @@ class RegretWrapper(_SingleBase):
 class RegretReward(_SingleBase):
     """A wrapper that replaces the reward with minus the time that each step lost in hindsight, scaled by the optimum.
 
-    An episode's rewards add up to -0.1 times its gap in percent, unless a step's reward is cut off at -20.
+    An episode's rewards add up to -0.1 times its gap in percent. A failure counts at its penalty.
 
     Args:
         env: A single or a vector Gymnasium environment. For a vector one, the result is a `VectorWrapper`.
@@ -165,7 +165,7 @@ class RegretReward(_SingleBase):
         self._regret = StepRegret(env)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        """Step the environment, and replace its reward with `-10 * minutes lost / the trip's optimum`, at least -20.
+        """Step the environment, and replace its reward with `-10 * minutes lost / the trip's optimum`.
 
         Args:
             action: The action, as the environment takes it.

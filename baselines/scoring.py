@@ -14,7 +14,6 @@ from ev_gym.interface.truth import Truth, at_start
 
 _SECOND_MIN = 1 / 60
 _PER_OPTIMUM = 10.0  # so a step that loses a tenth of the optimum earns -1
-_WORST = -20.0
 
 
 def gap_percent(time_min: Array, optimal_min: Array) -> Array:
@@ -73,7 +72,7 @@ def _record_optima(hindsight: Array, indices: Array, starts: Array, solved: Arra
         seen.number = starts[at].number
         seen.steps = 0
         seen.best_end_min = problem.cost_min
-        seen.optimal_min = max(problem.cost_min, 1e-2)
+        seen.optimal_min = max(problem.cost_min, _SECOND_MIN)
         _keep_plan(seen, problem, 0)
 
 
@@ -105,13 +104,13 @@ def _record_losses(
     """Write the reward of each trip that left the oracle's plan, and keep its new plan and best total in `hindsight`.
 
     The best total is `costs_min`, the cost so far or a failure's penalty, plus the `solved` cost to go unless the trip
-    has failed. The reward is -10 times its rise, divided by the trip's optimum, and at least -20. `indices` are the
+    has failed. The reward is -10 times its rise, divided by the trip's optimum. `indices` are the
     trips' rows in `hindsight` and `rewards`.
     """
     for at, trip in enumerate(trips):
         seen = hindsight[indices[at]]
         end_min = costs_min[at] + (0.0 if has_failed(trip) else solved[at].cost_min)
-        rewards[indices[at]] = max(_PER_OPTIMUM * ((seen.best_end_min - end_min) / seen.optimal_min), _WORST)
+        rewards[indices[at]] = _PER_OPTIMUM * ((seen.best_end_min - end_min) / seen.optimal_min)
         seen.best_end_min = end_min
         _keep_plan(seen, solved[at], trip.steps)
 
@@ -122,6 +121,8 @@ class StepRegret:
     The optimal time to go serves as a potential. An episode's rewards then add up to a multiple of its gap, so the
     best policy is the one with the least mean gap. But most of the luck of the day is gone from them, which leaves
     less noise to learn through. The oracle shapes only the reward, and only on the days of this environment.
+
+    No reward is clipped. A failure pays its whole penalty, so on any trip it returns less than every arrival.
     """
 
     _kept = NONE_KEPT
@@ -162,8 +163,8 @@ class StepRegret:
     def rewards(self, ended: Array) -> Array:
         """Return each environment's reward for the step just taken. `ended` says whose episodes that step ended.
 
-        The reward is `-10 * minutes lost in hindsight / the trip's optimum`, and at least -20. Call it once after every
-        step, as it remembers each trip's best plan from the call before.
+        The reward is `-10 * minutes lost in hindsight / the trip's optimum`. Call it once after every step,
+        as it remembers each trip's best plan from the call before.
         """
         truth, hindsight = self._truth, self._hindsight
         trips = truth.stepped(ended)

@@ -36,6 +36,7 @@ class Random(Policy):
 class BestRow(Policy):
     """A policy that follows the estimates in `choices`. It is what an agent gets without learning anything."""
 
+    chooses = "roads"
     reads_units = True
 
     def act(self, obs: Batch, indices: Array) -> Array:

@@ -10,6 +10,17 @@ from ev_gym.legacy import modules as _old_modules
 from ev_gym.observation.basic import VEHICLE_FEATURES
 from ev_gym.observation.choices import CHOICE_FEATURES
 from ev_gym.observation.outlook import ANNOUNCED_FEATURES
+from ev_gym.observation.stop_columns import (
+    EV_COLUMNS,
+    LEVEL_COLUMNS,
+    QUEUE_COLUMNS,
+    STATION_COLUMNS,
+    STATION_ROWS,
+    STOP_FEATURES,
+    stop_features,
+    stop_mask,
+    stop_tables,
+)
 from ev_gym.readers.stations import read_stations
 from ev_gym.readers.vehicles import read_vehicles
 from ev_gym.registration import fleet_env, register, register_builtin
@@ -29,6 +40,12 @@ __version__ = "0.2.0"
 __all__ = [
     "ANNOUNCED_FEATURES",
     "CHOICE_FEATURES",
+    "EV_COLUMNS",
+    "LEVEL_COLUMNS",
+    "QUEUE_COLUMNS",
+    "STATION_COLUMNS",
+    "STATION_ROWS",
+    "STOP_FEATURES",
     "VEHICLE_FEATURES",
     "Action",
     "Cost",
@@ -56,6 +73,9 @@ __all__ = [
     "read_stations",
     "read_vehicles",
     "register",
+    "stop_features",
+    "stop_mask",
+    "stop_tables",
     "true_minutes",
 ]
 

@@ -37,6 +37,8 @@ def register_builtin() -> None:
     """Register the `EVGym/` ids, which importing `ev_gym` does."""
     for name in BUILTIN:
         register(f"EVGym/{name.title()}-v0", name)
+    for name in ("town", "corridor", "roadtrip", "cities"):
+        register(f"EVGym/{name.title()}Stops-v0", name, action="stops")
     register("EVGym/Custom-v0", None)
     register("EVGym/Fleet-v0", SCENARIO, vehicles=VEHICLES)
 

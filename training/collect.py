@@ -59,9 +59,10 @@ def _episodes(
             infos.append(info)
             steps.append((int(np.asarray(action).item()), reward, terminated, truncated))
         actions, rewards, terminations, truncations = map(list, zip(*steps, strict=True))
+        by_key = {key: np.concatenate([each[key] for each in observations]) for key in observations[0]}
         yield EpisodeBuffer(
             seed=seed,
-            observations={key: np.concatenate([each[key] for each in observations]) for key in observations[0]},
+            observations=by_key["stops"] if recorded == "stops" else by_key,
             actions=actions,
             rewards=rewards,
             terminations=terminations,
@@ -79,7 +80,8 @@ def collect(
     episodes: int = 1000,
     seed: int = 0,
     *,
-    observation: str = "compact",
+    observation: str | None = None,
+    action: str | None = None,
     split: str = "train",
     progress: Callable[[int], object] | None = None,
     **settings: Any,
@@ -95,7 +97,10 @@ def collect(
         dataset_id: The new dataset's Minari id, such as `ev-gym/town/backtracking-v0`.
         episodes: How many episodes to record.
         seed: Which trips are drawn. They are those of `baselines.evaluate` with the same seed and split.
-        observation: The observation to record: "compact", "full" or "raw". The policy may read another.
+        observation: The observation to record: "compact", "full" or "raw"; with stop actions also "stops". By default
+            it is "compact" on roads, and "stops" with stop actions. The policy may read another.
+        action: The actions to record, "roads" or "stops". By default they are the policy's own. Otherwise the policy
+            is translated, as `baselines.make_policy` does it.
         split: The days to drive on: "train", "validation" or "test".
         progress: A function that is called with 1 after each episode.
         **settings: Keywords of the environment, such as `sensing`. Those that are None are left out.
@@ -123,7 +128,15 @@ def collect(
     factory = policy_factory(policy)
     loaded = ev_gym.load_scenario(scenario)
     keywords = {"split": split} | {key: value for key, value in settings.items() if value is not None}
-    recorded = _make_env(scenario, observation=one_of("observation", observation, OBSERVATIONS), **keywords)
+    own_action = factory.action_on(_make_env(scenario, observation=["position"], **keywords))
+    if action is not None and action != own_action:
+        factory = factory.through(action)
+    if (action or own_action) == "stops":
+        keywords["action"] = "stops"
+        observation = one_of("observation", observation or "stops", ("stops", *OBSERVATIONS))
+    else:
+        observation = one_of("observation", observation or "compact", OBSERVATIONS)
+    recorded = _make_env(scenario, observation=observation, **keywords)
     driven = _make_env(scenario, observation=factory.observation, **keywords)
     spec = recorded.spec
     assert spec is not None

@@ -22,6 +22,7 @@ SHIPPED = {
     "pretrained": PRETRAINED,
     "navigator": PRETRAINED.with_name("navigator.safetensors"),
     "pretrained-roadtrip": PRETRAINED.with_name("roadtrip.safetensors"),
+    "pretrained-stops": PRETRAINED.with_name("stops.safetensors"),
     "pretrained-fleet": PRETRAINED.with_name("fleet.safetensors"),
 }
 """The file of each agent that comes with the package, by name."""
@@ -39,7 +40,7 @@ def agent_path(spec: str) -> Path:
     return own if is_own else SHIPPED.get(spec, own)
 
 
-def policy_factory(spec: str, observation: ObservationName | None = None) -> PolicyFactory:
+def policy_factory(spec: str, observation: ObservationName | None = None, action: str | None = None) -> PolicyFactory:
     """Load the policy that `spec` names, as a factory for `baselines.evaluate`.
 
     Args:
@@ -48,6 +49,7 @@ def policy_factory(spec: str, observation: ObservationName | None = None) -> Pol
             a `Policy` subclass, a function of the observation, or a function of `env` that returns such a function.
             Loading a `.zip` or a module runs its code.
         observation: What a callable or a `.zip` is shown. Planners and agents choose their own.
+        action: What a callable chooses, "roads" or "stops". By default, what its own attribute `chooses` says, if any.
 
     Returns:
         A factory that makes the policy for any environment.
@@ -62,13 +64,13 @@ def policy_factory(spec: str, observation: ObservationName | None = None) -> Pol
     if path.exists():
         require("train", f"The policy {spec!r}")
         if path.suffix == ".zip":
-            return PolicyFactory.of_model(_load_zip(path), observation, str(path))
+            return PolicyFactory.of_model(_load_zip(path), observation, str(path), action)
         from training.agents.agent import load_agent, network_factory
 
         return network_factory(load_agent(path))
     module, colon, name = spec.rpartition(":")
     if colon and module and all(part.isidentifier() for part in name.split(".")):
-        return _callable_factory(spec, module, name, observation)
+        return _callable_factory(spec, module, name, observation, action)
     hint = suggest(spec, [*named_policies(), *SHIPPED])
     raise ScenarioError(f"The policy {spec!r} is not a planner, a file or module:callable. {hint}")
 
@@ -149,11 +151,13 @@ def _made_by(target: Any, env: Any, seed: Any) -> Any:
     return target(env)
 
 
-def _callable_factory(spec: str, module: str, name: str, observation: ObservationName | None) -> PolicyFactory:
+def _callable_factory(
+    spec: str, module: str, name: str, observation: ObservationName | None, action: str | None
+) -> PolicyFactory:
     """Import `name` from a user's `module`, and return a factory for it. `spec` is what errors call it.
 
     A `Policy` subclass, or a callable whose first parameter is named `env`, makes a policy. Any other callable is the
-    policy itself. `observation` is what the policy is shown, or None for the default.
+    policy itself. `observation` is what the policy is shown and `action` what it chooses, or None for the default.
     """
     try:
         target = functools.reduce(getattr, name.split("."), _import_users_module(module))
@@ -161,7 +165,7 @@ def _callable_factory(spec: str, module: str, name: str, observation: Observatio
         raise ScenarioError(f"The policy {spec!r} could not be imported: {error}") from error
     if not callable(target):
         raise ScenarioError(f"The policy {spec!r} is not callable. It must map an observation to an action.")
-    factory = PolicyFactory.of(target, observation)
+    factory = PolicyFactory.of(target, observation, action)
     if not factory.batched and list(inspect.signature(target).parameters)[:1] == ["env"]:
-        return PolicyFactory(functools.partial(_made_by, target), factory.observation)
+        return PolicyFactory(functools.partial(_made_by, target), factory.observation, chooses=factory.chooses)
     return factory

@@ -67,6 +67,7 @@ class EnvAttributes(OldEnvNames):
 
     batch: TripBatch
 
+    action = read_only(lambda env: env.batch.action)
     observation = read_only(lambda env: env.batch.observation)
     reward = read_only(lambda env: env.batch.reward)
     trips = read_only(lambda env: env.batch.scenario.trips)

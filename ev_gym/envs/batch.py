@@ -28,10 +28,9 @@ from ev_gym.scenarios.maps import Maps, TripsLike, arrive_percents, with_trips
 from ev_gym.scenarios.scenario import Scenario
 
 SETTINGS = field_names(Settings)
-KEYWORDS = ("observation", "reward", "trips", *SETTINGS)
+KEYWORDS = ("action", "observation", "reward", "trips", *SETTINGS)
 
-_CHANGING = ("trips", "previous", "streams")  # the attributes that change as the trips go on
-_PICKLED = ("scenario", "observation", "reward", "keywords", "threads", "max_episode_steps", "ready", *_CHANGING)
+_PICKLED = ("scenario", "observation", "reward", "keywords", "threads", "max_episode_steps", "ready")
 
 
 def reset_needed() -> gym.error.ResetNeeded:
@@ -45,7 +44,7 @@ class TripBatch(OldBatchNames):
     Args:
         scenario: The map or the maps.
         count: The number of trips.
-        observation: A name, or a list of keys.
+        observation: A name, or a list of keys. By default it is "full".
         threads: The most threads to use, or None for every core.
         max_episode_steps: The steps after which an episode is truncated, or None.
         reward: The user's own reward function, or None.
@@ -60,19 +59,25 @@ class TripBatch(OldBatchNames):
         maps: The `OneMap` or `ManyMaps` that the trips are on.
         ready: Whether every environment has a trip.
         vehicles: The size of each fleet in a `FleetBatch`, and else None.
+        action: "stops" in a `StopBatch`, and else "roads".
 
     Raises:
         ScenarioError: If an argument is bad, or the batch would not fit in memory.
     """
 
+    maps: OneMap | ManyMaps
     vehicles: int | None = None
+    action = "roads"
+    routes: list[list[int]] | None = None  # only a `StopBatch` keeps any
+    _default_observation = "full"
     _keywords_taken = KEYWORDS
+    _changing: tuple[str, ...] = ("trips", "previous", "streams")  # the attributes that change as the trips go on
 
     def __init__(
         self,
         scenario: ScenarioLike | None,
         count: int = 1,
-        observation: ObservationName = "full",
+        observation: ObservationName | None = None,
         threads: int | None = 1,
         max_episode_steps: int | None = None,
         *,
@@ -91,7 +96,7 @@ class TripBatch(OldBatchNames):
                 "For regret, wrap the environment in baselines.RegretReward."
             )
         self.scenario: Scenario | Maps = with_trips(load_maps(scenario), trips)
-        self.observation = checked_observation(observation)
+        self.observation = self._checked_observation(observation)
         self.reward = reward
         self.keywords = settings
         self.threads = thread_count(threads)
@@ -101,27 +106,74 @@ class TripBatch(OldBatchNames):
         count = whole("num_envs", count, 1)
         self._load_maps()
         limits.check_memory(count, observations_held * self.observer.nbytes + 4 * TRIP.itemsize)
-        self.trips = np.zeros(count, TRIP)
-        self.trips["cache_place"] = self.maps.new_places(count)
-        self.trips["day"] = -1  # no day until a reset
-        self.previous = self.trips.copy()
+        unstarted = np.zeros(count, TRIP)
+        unstarted["cache_place"] = self.maps.new_places(count)
+        unstarted["day"] = -1  # no day until a reset
+        self._begin_with(unstarted)
+
+    def _checked_observation(self, observation: ObservationName | None) -> str | tuple[str, ...]:
+        """Return a user's `observation=` as a name or a tuple of keys, or raise ScenarioError."""
+        if observation is None or (isinstance(observation, str) and observation == self._default_observation):
+            return self._default_observation
+        if isinstance(observation, str) and observation == "stops":
+            raise ScenarioError('The observation "stops" goes with action="stops".')
+        return checked_observation(observation)
+
+    def _begin_with(self, trips: Array) -> None:
+        """Hold these TRIP records."""
+        self.trips = trips
+        self.previous = trips.copy()
         self.streams: Array | None = None
-        self.ready = False
+        self.ready = bool(trips["day"].min(initial=0) >= 0)
         self._make_buffers()
+
+    def take_over(self, other: "TripBatch", trips: Array, observation: ObservationName) -> None:
+        """Set up a blank batch with another's maps and settings, in place of `__init__`. See `twin_of`.
+
+        Args:
+            other: The batch to take them from.
+            trips: The TRIP records to hold.
+            observation: A name, or a list of keys.
+        """
+        self.scenario, self.keywords, self.threads = other.scenario, other.keywords, other.threads
+        self.observation = self._checked_observation(observation)
+        self.reward = None
+        self.max_episode_steps = 2**31
+        self.maps = other.maps
+        self._set_spaces()
+        self._begin_with(trips)
 
     def _load_maps(self) -> None:
         """Set up the maps and all that follows from them, which need not be copied or pickled."""
-        self.maps: OneMap | ManyMaps
         if isinstance(self.scenario, Maps):
             self.maps = ManyMaps(self.scenario, self.keywords, self.threads)
         else:
             self.maps = OneMap(self.scenario, self.keywords, self.threads)
+        self._set_spaces()
+
+    def _set_spaces(self) -> None:
+        """Work out the observer, the spaces and the keys of the info."""
         self.settings = self.maps.settings
         self.action_count = self.maps.action_count
         self.is_priced = self.maps.is_priced
         self.info_keys: tuple[str, ...] = INFO_KEYS + MONEY_KEYS if self.is_priced else INFO_KEYS
-        self.observer = self.maps.observer_of(self.observation)
-        self.observation_space = self.observer.space
+        self.observer = self._observer_of(self.observation)
+        self.observation_space: gym.Space = self.space_of(self.observation)
+
+    def _observer_of(self, keys: ObservationName) -> Any:
+        """Return the observer that writes what an observation needs."""
+        return self.maps.observer_of(keys)
+
+    def space_of(self, keys: ObservationName) -> gym.spaces.Dict:
+        """Look up the space of any observation.
+
+        Args:
+            keys: An observation's name, or a list of keys.
+
+        Returns:
+            Its space for one trip.
+        """
+        return self.maps.observer_of(keys).space
 
     def _make_buffers(self) -> None:
         """Allocate the arrays that every step reuses."""
@@ -174,22 +226,35 @@ class TripBatch(OldBatchNames):
         else:
             self._actions[:] = actions
         try:
-            if self.reward is None:
-                self.maps.step(self.trips, self._actions)
-            else:
-                self._step_with_own_reward(self.reward)
+            self._take_actions()
         except BaseException:
             self.abandon_trips()
             raise
 
-    def _step_with_own_reward(self, reward: Reward) -> None:
-        """Take the actions, and replace the reward of each trip that moved with that of the user's function."""
-        before = self.states()
-        meanings = self.action_records()
+    def _take_actions(self) -> None:
+        """Take the road actions in `_actions`."""
+        if self.reward is None:
+            self.maps.step(self.trips, self._actions)
+        else:
+            self._step_with_own_reward(self._take_roads)
+
+    def _take_roads(self) -> Array:
+        """Take the road actions in `_actions`, and return them."""
         self.maps.step(self.trips, self._actions)
+        return self._actions
+
+    def _step_with_own_reward(self, take_roads: Callable[[], Array]) -> None:
+        """Replace the reward of each trip that moves with that of the user's function.
+
+        `take_roads()` lets each trip take at most one road action, and returns those actions.
+        """
+        assert self.reward is not None
+        before = self.states()
+        meanings = self._road_action_records()
+        actions = take_roads()
         for at, after in enumerate(self.states()):
             if after.steps > before[at].steps:
-                value = reward(before[at], meanings[at][self._actions[at]], after)
+                value = self.reward(before[at], meanings[at][actions[at]], after)
                 if not isinstance(value, numbers.Real | np.bool_) or not math.isfinite(value):
                     raise ScenarioError(f"The reward function must return a finite number, not {value!r}.")
                 self.trips["reward"][at] = value
@@ -239,6 +304,39 @@ class TripBatch(OldBatchNames):
         write_results(self.trips, self.max_episode_steps, self._results)
         return self._results
 
+    def info_of(self, results: Array) -> dict[str, Array]:
+        """Copy the info out of the batch's `results`.
+
+        Args:
+            results: What that method has just returned.
+
+        Returns:
+            An array for each of `info_keys`.
+        """
+        return {key: results[key].copy() for key in self.info_keys}
+
+    def for_user(self, obs: dict[str, Array]) -> Any:
+        """Put the batch's own observation in the form of its `observation_space`.
+
+        Args:
+            obs: The arrays by their key.
+
+        Returns:
+            `obs` itself. Only a `StopBatch` has a flat form.
+        """
+        return obs
+
+    def masks_in(self, obs: Mapping[str, Array]) -> Array | None:
+        """Read the allowed actions off an observation of the batch.
+
+        Args:
+            obs: The arrays by their key.
+
+        Returns:
+            New booleans, or None if it does not show them.
+        """
+        return obs["action_mask"].astype(bool) if "action_mask" in obs else None
+
     def announce(self, indices: Array, stops: Array) -> None:
         """Do nothing, as a lone EV has nobody to tell of its stops.
 
@@ -272,6 +370,12 @@ class TripBatch(OldBatchNames):
         """Return the allowed actions, (trips, actions), as booleans."""
         return self.observe(keys=("action_mask",))["action_mask"].view(bool)
 
+    def _road_masks(self) -> Array:
+        """Return the allowed road actions, which a `StopBatch` does not show."""
+        if self.action == "roads":
+            return self.masks()
+        return observe(self.maps, self.trips, ("action_mask",))["action_mask"]
+
     def states(self) -> tuple[State, ...]:
         """Return the `State` of each trip.
 
@@ -284,7 +388,11 @@ class TripBatch(OldBatchNames):
 
     def action_records(self) -> tuple[tuple[Action, ...], ...]:
         """Return an `Action` for every action of each trip."""
-        masks = self.masks()
+        return self._road_action_records()
+
+    def _road_action_records(self) -> tuple[tuple[Action, ...], ...]:
+        """Return an `Action` for every road action of each trip."""
+        masks = self._road_masks()
         return self._map_by_map(lambda one, rows: actions_of(one.scenario, one.world, self.trips[rows], masks[rows]))
 
     def _map_by_map(self, records_of: Callable[[OneMap, Array], tuple[Any, ...]]) -> tuple[Any, ...]:
@@ -334,7 +442,7 @@ class TripBatch(OldBatchNames):
         raise ScenarioError(f"{wanted} from 0 to {self.action_count - 1}, not {actions!r}.")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _PICKLED}
+        return {name: getattr(self, name) for name in (*_PICKLED, *self._changing)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -347,6 +455,6 @@ class TripBatch(OldBatchNames):
         """Copy the trips and share the caches, so that a tree search can copy an environment cheaply."""
         twin = memo[id(self)] = object.__new__(type(self))
         twin.__dict__.update(self.__dict__, maps=copy.copy(self.maps))
-        twin.__dict__.update({name: copy.deepcopy(getattr(self, name), memo) for name in (*_CHANGING, "reward")})
+        twin.__dict__.update({name: copy.deepcopy(getattr(self, name), memo) for name in (*self._changing, "reward")})
         twin._make_buffers()
         return twin

@@ -1,6 +1,7 @@
 """The caches of one map, which all of a process's environments with the same days share."""
 
 import dataclasses
+import functools
 import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -11,6 +12,8 @@ from ev_gym._runtime.threads import fork_safe_lock, in_shares
 from ev_gym.days.cache import Arrays, DayCache, day_bytes
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import source_of
+from ev_gym.days.usual import usual_tables
+from ev_gym.episode.candidates import StopKnowledge, new_stop_knowledge
 from ev_gym.jit import Array
 from ev_gym.observation.announced import new_announced
 from ev_gym.observation.knowledge import Knowledge
@@ -22,6 +25,7 @@ from ev_gym.world.actions import ActionLayout
 
 # The shares of `cache_mb`. The estimates get the rest.
 _DAYS_SHARE, _WINDOWS_SHARE, _REACH_SHARE = 0.6, 0.2, 0.1
+_TREES_SHARE = 0.25  # for the router, on top of the others, and only once a stop action needs it
 _BYTES_PER_THREAD = 1 << 20  # a thread repays its start-up from work on about this much memory
 _UNLIMITED = 2**31
 _in_use: "weakref.WeakValueDictionary[tuple[Any, ...], Caches]" = weakref.WeakValueDictionary()
@@ -48,7 +52,8 @@ def caches_of(scenario: Scenario, settings: Settings, among: AmongMaps | None = 
 class Caches:
     """A map's cached days, reach tables and estimates. Hold `lock` to use any of them.
 
-    Together they take at most `cache_mb` MiB, or one entry of each kind if that is more.
+    Together they take at most `cache_mb` MiB, or one entry of each kind if that is more. The router of the stop actions
+    takes up to a quarter more.
 
     Attributes:
         world: The map's arrays.
@@ -85,6 +90,13 @@ class Caches:
         )
         self._knowledge_by_thread: list[Knowledge] = []
         self._next_place = 0
+        self._trees_bytes = int(_TREES_SHARE * budget)
+
+    @functools.cached_property
+    def stop_knowledge(self) -> StopKnowledge:
+        """What the stop actions and their observation read. It is made at its first use."""
+        usual = usual_tables(self.days.source, self.days.settings.split)
+        return new_stop_knowledge(self.world, self.knowledge.reaches, self.days.completed, usual, self._trees_bytes)
 
     @property
     def nbytes(self) -> int:

@@ -90,6 +90,16 @@ class Driver:
         self.threads: int = batch.threads
 
     @property
+    def action(self) -> str:
+        """The environment's kind of action, "roads" or "stops"."""
+        return self._batch.action
+
+    @property
+    def action_counts(self) -> dict[str, int]:
+        """How many actions of each kind the scenario has, whichever kind the environment takes."""
+        return {"roads": self._batch.maps.action_count, "stops": self._batch.maps.stop_action_count}
+
+    @property
     def _maps(self) -> OneMap | ManyMaps:
         """The one map that this driver is on, or else all the environment's maps."""
         return self._batch.maps if self._number is None else self._batch.maps.at(self._number)
@@ -161,7 +171,10 @@ class Driver:
             Those rows, as that map would show them alone.
         """
         observer: Observer = self._map.observer_of([key for key in obs if key in KEYS])
-        return observer.cut(obs, rows)
+        own = observer.cut(obs, rows)
+        if self.action == "stops" and "action_mask" in obs:  # it is the same on every map, and has no padding
+            own["action_mask"] = obs["action_mask"][rows]
+        return own
 
     @property
     def world(self) -> World:
@@ -215,6 +228,8 @@ class Driver:
         """
         if self._maps is self._batch.maps:
             return self._batch.observe(indices, keys)
+        if self.action == "stops":
+            return self.cut(self._batch.observe(indices, keys), np.arange(len(indices)))
         return observe(self._maps, self.trips.take(indices), keys)
 
     @property
@@ -273,6 +288,8 @@ class Driver:
         Returns:
             Its space for one trip.
         """
+        if self._number is None or self.action == "stops":
+            return self._batch.space_of(keys)
         return self._maps.observer_of(keys).space
 
     def history(self) -> History | None:

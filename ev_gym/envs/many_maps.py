@@ -14,12 +14,13 @@ from ev_gym.envs.caches import AmongMaps
 from ev_gym.envs.one_map import OneMap, observe
 from ev_gym.episode.options import given_options
 from ev_gym.episode.start import draw_maps
+from ev_gym.episode.stops import DONE
 from ev_gym.episode.trip import UNDER_WAY
 from ev_gym.errors import whole
 from ev_gym.jit import Array
 from ev_gym.observation.observer import ObservationName, PaddedObserver
 from ev_gym.scenarios.maps import Maps, naming_map_in_errors
-from ev_gym.world.actions import SKIP, common_layout
+from ev_gym.world.actions import SKIP, common_layout, stop_action_count
 
 FEW_MAPS = 32
 """Up to this many maps all stay loaded, and divide `cache_mb`. Of more, each is loaded only while trips are on it."""
@@ -45,6 +46,7 @@ class ManyMaps:
         self.is_priced = any(world.is_priced for world in worlds)
         self._keywords = keywords
         self._largest_worlds = [world._replace(**self._layout._asdict()) for world in worlds]
+        self.stop_action_count = stop_action_count(self._largest_worlds[0])
         self._loaded: dict[int, OneMap] = {}
         self._observers: dict[ObservationName, PaddedObserver] = {}
 
@@ -55,6 +57,13 @@ class ManyMaps:
         for one_map, rows in self.split(trips[acting]):
             with copied_rows((trips, actions), acting[rows]) as (own_trips, own_actions):
                 one_map.step(own_trips, own_actions)
+
+    def take_moves(self, trips: Array, moves: Array, most_logged: int) -> None:
+        """Carry on with each trip's MOVE, map by map."""
+        moving = np.flatnonzero(moves["stage"] != DONE)
+        for one_map, rows in self.split(trips[moving]):
+            with copied_rows((trips, moves), moving[rows]) as (own_trips, own_moves):
+                one_map.take_moves(own_trips, own_moves, most_logged)
 
     def write_observation(self, observer: Any, trips: Array, arrays: Arrays) -> None:
         """Write what each trip sees into the arrays of a `PaddedObserver`, map by map."""

@@ -1,22 +1,24 @@
 """One scenario, ready to step. This is where Python hands a batch's trips to the compiled kernels."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from ev_gym.days.cache import Arrays
-from ev_gym.days.misses import NEEDS_TRUTH
+from ev_gym.days.misses import NEEDS_NEWEST, NEEDS_TRUTH
 from ev_gym.days.settings import Settings
 from ev_gym.envs.caches import AmongMaps, caches_of
 from ev_gym.episode.options import no_route, trip_ranges
 from ev_gym.episode.start import TripRanges, start_trips
+from ev_gym.episode.stops import take_moves, write_candidates, write_road_actions
 from ev_gym.episode.transition import take_actions
 from ev_gym.jit import Array
 from ev_gym.observation.knowledge import Knowledge, fill_estimates
 from ev_gym.observation.observer import ObservationName, Observer
 from ev_gym.routing.reach import FEW_NODES
 from ev_gym.scenarios.scenario import Scenario
+from ev_gym.world.actions import CANDIDATES, stop_action_count
 
 
 class OneMap:
@@ -38,6 +40,7 @@ class OneMap:
         self.caches = caches_of(scenario, self.settings, among)
         self.world = self.caches.world
         self.action_count = self.world.actions
+        self.stop_action_count = stop_action_count(self.world)
         self.is_priced = self.world.is_priced
         self.change_trips(scenario)
         self.add_keys(())
@@ -57,6 +60,40 @@ class OneMap:
             for cached_trips, (their_actions,) in caches.days.ensure(NEEDS_TRUTH, trips, (actions,), self.threads):
                 take_actions(self.world, caches.knowledge.reaches, caches.days.true, cached_trips, their_actions)
 
+    def take_moves(self, trips: Array, moves: Array, most_logged: int) -> None:
+        """Carry on with each trip's MOVE, until it is done or has logged so many road actions.
+
+        A drive pauses at each slot whose reports are not yet completed, so this fills the cache and goes on.
+        """
+        caches = self.caches
+        with caches.lock:
+            misses = 1
+            while misses:
+                misses = 0
+                for cached_trips, (their_moves,) in caches.days.ensure(NEEDS_NEWEST, trips, (moves,), self.threads):
+                    misses += take_moves(
+                        caches.stop_knowledge, caches.days.true, cached_trips, their_moves, most_logged
+                    )
+
+    def road_actions(self, trips: Array, moves: Array) -> Array:
+        """Return the road action that each trip's MOVE would take next. A drive that begins is noted in its move."""
+        actions = np.zeros(len(trips), np.int64)
+        self._ask_router(write_road_actions, trips, moves, actions)
+        return actions
+
+    def candidate_nodes(self, trips: Array) -> Array:
+        """Return the node of each trip's candidates, (trips, CANDIDATES), and -1 where there is none."""
+        nodes = np.zeros((len(trips), CANDIDATES), np.int64)
+        self._ask_router(write_candidates, trips, nodes)
+        return nodes
+
+    def _ask_router(self, kernel: Callable[..., None], trips: Array, *arrays: Array) -> None:
+        """Make sure that each trip's reports are completed, and call `kernel(stop_knowledge, trips, *arrays)`."""
+        caches = self.caches
+        with caches.lock:
+            for cached_trips, their_arrays in caches.days.ensure(NEEDS_NEWEST, trips, arrays, self.threads):
+                kernel(caches.stop_knowledge, cached_trips, *their_arrays)
+
     def write_observation(self, observer: Any, trips: Array, arrays: Arrays) -> None:
         """Make sure that each trip's reports are completed, and write what it sees into the observer's `arrays`."""
         caches = self.caches
@@ -67,6 +104,8 @@ class OneMap:
                 else:
                     threads = self._threads_to_observe(observer, cached_trips)
                     caches.run(observer.write, cached_trips, their_arrays, threads)
+                if observer.router_writers:
+                    observer.write_with_router(caches.stop_knowledge, cached_trips, their_arrays)
 
     def _threads_to_observe(self, observer: Observer, trips: Array) -> int:
         """Choose how many threads write the observation of these trips.

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ev_gym.envs.batch import TripBatch
+from ev_gym.envs.stop_batch import StopBatch
 
 
 class Routes:
@@ -19,9 +20,14 @@ class Routes:
         self._actions: list[list[int]] = [[] for _ in batch.trips]
         self._turns = [(0, 0)] * len(batch.trips)  # of each fleet: the actions taken, and whose turn it is
         self._viewer: Any = None
+        if isinstance(batch, StopBatch):
+            batch.keep_routes()
 
     def record(self) -> None:
         """Note each trip's last action, or that it has begun anew. Call this after every reset and step."""
+        if self._batch.routes is not None:  # a batch of stop actions keeps its own
+            self._actions = self._batch.routes
+            return
         if self._batch.vehicles:
             self._record_fleets(self._batch)
             return

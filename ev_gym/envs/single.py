@@ -12,6 +12,7 @@ from ev_gym.envs.attributes import EnvAttributes, read_only
 from ev_gym.envs.batch import TripBatch, reset_needed
 from ev_gym.envs.one_map import OneMap
 from ev_gym.envs.seeding import Seeded, checked_seed
+from ev_gym.envs.stop_batch import StopBatch, new_lone_batch
 from ev_gym.episode.records import Action, Reward, State
 from ev_gym.episode.trip import at_start, unpack_result
 from ev_gym.errors import one_of
@@ -21,7 +22,8 @@ from ev_gym.scenarios.load import ScenarioLike
 from ev_gym.scenarios.maps import TripsLike
 from ev_gym.sensing.completion import Completer
 
-Observation = dict[str, Any]
+Observation = Any
+"""A dict of arrays, or the flat array of the stop observation."""
 
 
 class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
@@ -32,7 +34,9 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
 
     Args:
         scenario: A `Scenario`, a built-in name, the path of a scenario file, a list of those, or `Maps`.
-        observation: "full", "compact", "raw", or a list of keys.
+        action: "roads" to choose each road, or "stops" to choose the stations while a router drives.
+        observation: "full", "compact", "raw", or a list of keys; with stop actions also "stops", one flat array. By
+            default it is "full" on roads, and "stops" with stop actions.
         reward: A function `f(before, action, after)` of two `State`s and an `Action`, in place of minus the hours.
         trips: `Trips` to draw from in place of the scenario's, or a dict of the fields to change.
         split: Which days to draw: "train", "validation" or "test".
@@ -44,7 +48,7 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         render_mode: None, "rgb_array", "human" or "ansi".
 
     Attributes:
-        route: The actions taken in this episode.
+        route: The road actions taken in this episode, which with stop actions include the router's.
         batch: The `TripBatch` of one trip that does the work.
 
     Raises:
@@ -57,7 +61,8 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         self,
         scenario: ScenarioLike | None = None,
         *,
-        observation: ObservationName = "full",
+        action: str = "roads",
+        observation: ObservationName | None = None,
         reward: Reward | None = None,
         trips: TripsLike | None = None,
         split: str = "train",
@@ -68,8 +73,9 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         cache_mb: float = CACHE_MB,
         render_mode: str | None = None,
     ) -> None:
-        batch = TripBatch(
+        batch = new_lone_batch(
             scenario,
+            action=action,
             observation=observation,
             reward=reward,
             trips=trips,
@@ -89,6 +95,8 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         self.action_space = gym.spaces.Discrete(batch.action_count)
         self.render_mode = render_mode and one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.route: list[int] = []
+        if isinstance(batch, StopBatch):
+            batch.keep_routes()
         self._observation_buffer = ObservationBuffer(batch.observer)
         self._viewer: Any = None
 
@@ -117,10 +125,11 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         return obs, info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Drive one road, make one charging stop, or wait for a price.
+        """Drive one road, or with stop actions to a station or the destination; or charge, or wait for a price.
 
         Args:
-            action: A number in the action space. A masked action does not raise: it idles, or strands the EV.
+            action: A number in the action space. A masked action does not raise. On roads it idles, or strands the EV.
+                A masked stop action becomes the first allowed one, and `info["replaced"]` says so.
 
         Returns:
             The observation, the reward, `terminated`, `truncated` and the info. The reward is minus the step's cost in
@@ -133,7 +142,10 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         """
         action = self._checked(action)
         self.batch.step(action)
-        self.route.append(action)
+        if self.batch.routes is None:
+            self.route.append(action)
+        else:
+            self.route = self.batch.routes[0]
         return self._observe_and_report()
 
     def _checked(self, action: Any) -> int:
@@ -170,9 +182,13 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
             info["money"], info["cost_min"] = money, cost_min
         if batch.vehicles:
             info["vehicle"] = vehicle
+        obs = self._observation_buffer.take()
+        if isinstance(batch, StopBatch):
+            obs = batch.for_user(batch.shown(obs, batch.observation))
+            info["replaced"] = bool(batch.replaced[0])
         if self.render_mode == "human":
             self.render()
-        return self._observation_buffer.take(), reward, terminated, truncated, info
+        return obs, reward, terminated, truncated, info
 
     def _episodes_map(self) -> OneMap | None:
         """Return the map of the current episode, or None before the first reset."""

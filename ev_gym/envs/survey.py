@@ -7,6 +7,7 @@ import numpy as np
 
 from ev_gym.envs.batch import TripBatch
 from ev_gym.envs.seeding import stream_of
+from ev_gym.envs.stop_batch import new_lone_batch
 from ev_gym.episode.start import draw_maps
 from ev_gym.jit import Array
 from ev_gym.scenarios.maps import Maps
@@ -27,7 +28,7 @@ def seeded_batch(scenario: Scenario | Maps, seeds: Sequence[int], **keywords: An
     Returns:
         The batch. No day is simulated until it is observed or stepped.
     """
-    return seeded(TripBatch(scenario, len(seeds), **keywords), seeds)
+    return seeded(new_lone_batch(scenario, len(seeds), **keywords), seeds)
 
 
 def seeded(batch: Batch, seeds: Sequence[int]) -> Batch:

@@ -14,6 +14,7 @@ from ev_gym.envs.batch import TripBatch
 from ev_gym.envs.routes import Routes
 from ev_gym.envs.seeding import Seeded, checked_seed, stream_of
 from ev_gym.envs.single import EVEnv
+from ev_gym.envs.stop_batch import new_lone_batch
 from ev_gym.episode.trip import INFO_KEYS, MONEY_KEYS
 from ev_gym.errors import one_of
 from ev_gym.jit import Array
@@ -22,7 +23,7 @@ from ev_gym.scenarios.load import ScenarioLike
 from ev_gym.world.actions import SKIP
 
 _OBSERVATIONS_HELD = 5  # the last, the next, and the bounds of Gymnasium's batched space
-_PRESENCE_KEYS = {key: f"_{key}" for key in (*INFO_KEYS, *MONEY_KEYS, "vehicle")}
+_PRESENCE_KEYS = {key: f"_{key}" for key in (*INFO_KEYS, *MONEY_KEYS, "vehicle", "replaced")}
 
 
 @dataclass
@@ -56,7 +57,7 @@ class Step(OldStepNames):
         obs = batch.observe()
         results = batch.results()
         reward, terminated, truncated = results["reward"], results["terminated"], results["truncated"]
-        return cls(obs, reward.copy(), terminated.copy(), truncated.copy(), _info_of(batch, results))
+        return cls(obs, reward.copy(), terminated.copy(), truncated.copy(), batch.info_of(results))
 
     def observations(self, indices: Array) -> list[dict[str, Any]]:
         """Copy the observations of some environments.
@@ -79,12 +80,7 @@ class Step(OldStepNames):
         """
         for key, rows in batch.observe(indices).items():
             self.obs[key][indices] = rows
-        self.info = _info_of(batch, batch.results())
-
-
-def _info_of(batch: TripBatch, results: Array) -> dict[str, Array]:
-    """Copy the batch's info keys out of its RESULT records."""
-    return {key: results[key].copy() for key in batch.info_keys}
+        self.info = batch.info_of(batch.results())
 
 
 def _vector_info(info: dict[str, Array], present: Array | None = None) -> dict[str, Any]:
@@ -112,7 +108,7 @@ class EVVectorEnv(VectorAttributes, Seeded, VectorEnv):
         ScenarioError: If an argument is bad, or so many environments would not fit in memory.
     """
 
-    _batch_class: Any = TripBatch
+    _batch_class: Any = staticmethod(new_lone_batch)
 
     def __init__(
         self,
@@ -140,7 +136,7 @@ class EVVectorEnv(VectorAttributes, Seeded, VectorEnv):
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, Array], dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Start new trips.
 
         Args:
@@ -167,7 +163,7 @@ class EVVectorEnv(VectorAttributes, Seeded, VectorEnv):
         step = Step.of(self.batch)
         if self._routes:
             self._routes.record()
-        return step.obs, _vector_info(step.info, wanted)
+        return self.batch.for_user(step.obs), _vector_info(step.info, wanted)
 
     def _seed(self, seed: int | Sequence[int | None] | None, wanted: Array) -> None:
         """Give each `wanted` environment the random stream of its seed. The others keep theirs.
@@ -190,7 +186,7 @@ class EVVectorEnv(VectorAttributes, Seeded, VectorEnv):
                 streams[index] = stream_of(own)
         self.batch.streams = streams
 
-    def step(self, actions: Any) -> tuple[dict[str, Array], Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         """Let each environment take one action, and start new trips as `autoreset_mode` says.
 
         Args:
@@ -220,7 +216,8 @@ class EVVectorEnv(VectorAttributes, Seeded, VectorEnv):
             final = self._restart(step, ended)
         if self._routes:
             self._routes.record()
-        return step.obs, step.reward, step.terminated, step.truncated, _vector_info(step.info) | final
+        obs = self.batch.for_user(step.obs)
+        return obs, step.reward, step.terminated, step.truncated, _vector_info(step.info) | final
 
     def _restart(self, step: Step, ended: Array) -> dict[str, Any]:
         """Reset the environments that `ended`, and put their new observations and infos in `step`.
@@ -229,7 +226,8 @@ class EVVectorEnv(VectorAttributes, Seeded, VectorEnv):
         """
         indices = np.flatnonzero(ended)
         final_obs = np.full(self.num_envs, None, object)
-        final_obs[ended] = step.observations(indices)
+        for index, obs in zip(indices, step.observations(indices), strict=True):
+            final_obs[index] = self.batch.for_user(obs)
         final = {"final_obs": final_obs, "final_info": _vector_info(step.info, ended)}
         self.batch.reset(wanted=ended)
         step.observe_again(self.batch, indices)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,19 @@ from ev_gym.episode.mask import write_kinds
 from ev_gym.episode.trip import ENDINGS, TRIP, costs_min
 from ev_gym.jit import Array
 from ev_gym.scenarios.scenario import Scenario
-from ev_gym.world.actions import CHARGE, DRIVE, KINDS, level_of, link_index
+from ev_gym.world.actions import (
+    CHARGE,
+    DRIVE,
+    GO_TO_DESTINATION,
+    KINDS,
+    NONE,
+    WAIT,
+    candidate_of,
+    is_candidate,
+    level_of,
+    link_index,
+    road_action_at_station,
+)
 from ev_gym.world.layout import World
 
 
@@ -57,9 +70,9 @@ class Action:
     """What an action would do where the EV now stands.
 
     Attributes:
-        kind: "drive", "charge", "wait", or "none" for an action that only idles.
-        road: The id of the road that a drive takes, and else None.
-        to: The id of the node that a drive leads to, and else None.
+        kind: "drive", "charge", "wait", or "none" for an action that means nothing here.
+        road: The id of the road that a road action drives, and else None.
+        to: The id of the node that a drive leads to, and else None. A stop action's is a station or the destination.
         level_percent: The level that a charge ends at, and else None.
         allowed: Whether the mask allows the action.
     """
@@ -109,3 +122,30 @@ def _describe(scenario: Scenario, world: World, node: int, action: int, kind: in
     elif kind == CHARGE:
         level_percent = scenario.vehicle.charge_levels[level_of(world, action)]
     return Action(KINDS[kind], road, to, level_percent, allowed)
+
+
+def stop_actions_of(
+    scenario: Scenario, world: World, trips: Array, masks: Array, candidate_nodes: Array
+) -> tuple[tuple[Action, ...], ...]:
+    """Return an `Action` for every stop action of each TRIP record, given the trips' masks and their candidates."""
+    rows = zip(trips, masks.astype(bool).tolist(), candidate_nodes.tolist(), strict=True)
+    return tuple(
+        tuple(_describe_stop(scenario, world, trip, nodes, action, allowed) for action, allowed in enumerate(mask))
+        for trip, mask, nodes in rows
+    )
+
+
+def _describe_stop(
+    scenario: Scenario, world: World, trip: Any, candidate_nodes: list[int], action: int, allowed: bool
+) -> Action:
+    """Return the `Action` record of one stop action. The drive to the destination is named even if it is masked."""
+    node_ids = scenario.network.node_ids
+    if action == GO_TO_DESTINATION:
+        return Action(KINDS[DRIVE], None, node_ids[trip["destination"]], None, allowed)
+    if not allowed:
+        return Action(KINDS[NONE], None, None, None, allowed)
+    if is_candidate(action):
+        return Action(KINDS[DRIVE], None, node_ids[candidate_nodes[candidate_of(action)]], None, allowed)
+    road_action = road_action_at_station(world, action)
+    kind = WAIT if road_action == world.wait_action else CHARGE
+    return _describe(scenario, world, trip["node"], road_action, kind, allowed)

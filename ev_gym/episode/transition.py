@@ -86,10 +86,10 @@ def _drive(world: World, reach: Array, times: Array, trip: Any, link: Any) -> fl
     """Drive a link, and return the minutes that it took. The trip is updated, but its clock is left to the caller.
 
     The trip may arrive. It is stranded if the battery runs out on the link, or no longer lasts to the destination even
-    with charging. With `on_site`, the EV remembers the station that it leaves.
+    with charging. The EV remembers a station that it leaves.
     """
     station = world.nodes[unsigned(trip.node)].station
-    if world.on_site and station >= 0:
+    if station >= 0:
         _remember_station(trip, station, slot_at(world.start_min, trip.clock_min, NO_LAST_SLOT))
     minutes = cross(times, link.row, world.start_min, trip.clock_min)
     trip.drive_min += minutes

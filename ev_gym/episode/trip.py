@@ -41,7 +41,7 @@ TRIP = record(
         ("origin", "i4"),
         ("number", "i4"),  # how many trips its environment has started, this one included
         ("map", "i8"),  # the map's number in the split, where there are many
-        # With `on_site`: the stations that it last left, newest first and then -1, and the slots in which it did.
+        # The stations that it last left, newest first and then -1, and the slots in which it did.
         ("left_station", "i4", REMEMBERED),
         ("left_slot", "i4", REMEMBERED),
     ]

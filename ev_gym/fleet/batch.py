@@ -10,6 +10,7 @@ from ev_gym.days.cache import Arrays
 from ev_gym.envs.batch import KEYWORDS, TripBatch, reset_needed
 from ev_gym.envs.one_map import OneMap
 from ev_gym.envs.seeding import fresh_streams
+from ev_gym.envs.stop_batch import new_lone_batch
 from ev_gym.episode.trip import RESULT, TRIP
 from ev_gym.errors import ScenarioError, whole
 from ev_gym.fleet.board import INTENTION, MOST_STOPS
@@ -51,7 +52,7 @@ def new_batch(scenario: ScenarioLike | None, count: int = 1, vehicles: int | Non
         A `TripBatch`, or a `FleetBatch`.
     """
     if vehicles is None:
-        return TripBatch(scenario, count, **keywords)
+        return new_lone_batch(scenario, count, **keywords)
     return FleetBatch(scenario, count, vehicles=vehicles, **keywords)
 
 
@@ -95,6 +96,8 @@ class FleetBatch(TripBatch):
             raise ScenarioError(f"announce must be True or False, not {announce!r}.")
         if keywords.get("reward") is not None:
             raise ScenarioError("A fleet takes no reward function. Wrap the environment to change its reward.")
+        if keywords.pop("action", "roads") != "roads":
+            raise ScenarioError('A fleet has only action="roads". Stop actions are for a lone EV.')
         super().__init__(scenario and load_one(scenario, "A fleet"), count, **keywords)
         self._checked_observer(self.observation)
         sights = len(self.maps.world.stations) if self.maps.world.on_site else 0
@@ -164,6 +167,8 @@ class FleetBatch(TripBatch):
     def _checked_observer(self, keys: ObservationName) -> Observer:
         """Return the observer of some keys, or raise ScenarioError if they need announcements that are off."""
         observer = self.maps.observer_of(keys)
+        if observer.router_writers:
+            raise ScenarioError("The key 'stops' is for a lone EV.")
         for key in ("announced", "announced_choices"):
             if not self.announces and key in observer.names:
                 raise ScenarioError(f"With announce=False nobody announces a stop, so nothing can read {key!r}.")

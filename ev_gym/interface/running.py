@@ -5,8 +5,10 @@ from ev_gym.days.settings import Settings
 from ev_gym.days.source import days_at_once
 from ev_gym.envs.attributes import VectorAttributes, cannot_change
 from ev_gym.envs.batch import KEYWORDS, SETTINGS, TripBatch
+from ev_gym.envs.many_maps import FEW_MAPS
 from ev_gym.envs.routes import Routes
 from ev_gym.envs.seeding import fresh_streams, stream_of
+from ev_gym.envs.stop_batch import StopBatch, twin_of
 from ev_gym.envs.survey import seeded, seeded_batch
 from ev_gym.envs.vector import Step
 from ev_gym.fleet.batch import FLEET_KEYWORDS, FleetBatch, checked_vehicles, new_batch

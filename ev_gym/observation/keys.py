@@ -20,8 +20,11 @@ from ev_gym.observation.basic import MOST_DIRECT_NEED, VEHICLE_FEATURES, write_b
 from ev_gym.observation.choices import CHOICE_FEATURES
 from ev_gym.observation.outlook import ANNOUNCED_FEATURES
 from ev_gym.observation.stations import ON_SITE_FEATURES, PRICE_FEATURES, write_on_site, write_prices
+from ev_gym.observation.stop_columns import LARGEST_STOP_VALUE, stop_size
+from ev_gym.observation.stops import write_stops
 from ev_gym.scenarios.scenario import Scenario
 from ev_gym.sensing.reports import WINDOW
+from ev_gym.world.actions import stop_levels
 from ev_gym.world.layout import World
 
 
@@ -49,12 +52,14 @@ class Key:
             writer are filled by one call, which gets an `out` for each of them, in the order of KEYS.
         need: How much of each trip's day must be cached first.
         uses_estimates: Whether the writer reads the estimate cache, which threads must then not both fill.
+        uses_router: Whether the writer is handed a `StopKnowledge` in place of a `Knowledge`.
     """
 
     space: Callable[[World], Bounds]
     write: Callable[..., None]
     need: int = NEEDS_NOTHING
     uses_estimates: bool = False
+    uses_router: bool = False
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,11 @@ def _choices(world: World) -> Bounds:
     return box(world.actions, len(CHOICE_FEATURES))
 
 
+def _stops(world: World) -> Bounds:
+    """Return the bounds of the flat stop observation."""
+    return box(stop_size(stop_levels(world)), low=-LARGEST_STOP_VALUE, high=LARGEST_STOP_VALUE)
+
+
 def _node(world: World) -> Bounds:
     """Return the bounds of a key that holds the index of one node."""
     return box(1, high=len(world.nodes) - 1, dtype=np.int64)
@@ -104,6 +114,7 @@ KEYS: dict[str, Key | FixedKey] = {
     "on_site": Key(lambda world: box(_stations(world), len(ON_SITE_FEATURES)), write_on_site, NEEDS_TRUTH),
     "announced": Key(lambda world: box(_stations(world), len(ANNOUNCED_FEATURES)), write_announced),
     "announced_choices": Key(_choices, write_announced_choices, NEEDS_NEWEST, uses_estimates=True),
+    "stops": Key(_stops, write_stops, NEEDS_NEWEST, uses_router=True),
     "links": FixedKey(network.links),
     "nodes": FixedKey(network.nodes),
     "levels": FixedKey(network.levels),

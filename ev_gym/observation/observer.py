@@ -10,6 +10,7 @@ from gymnasium import spaces
 
 from ev_gym.days.misses import NEEDS_NOTHING
 from ev_gym.days.tables import LARGEST
+from ev_gym.episode.candidates import StopKnowledge
 from ev_gym.errors import ScenarioError, one_of
 from ev_gym.jit import Array
 from ev_gym.observation.keys import (
@@ -51,7 +52,7 @@ def keys_of(observation: ObservationName) -> tuple[str, ...]:
     """List the keys of an observation.
 
     Args:
-        observation: "full", "compact", "raw", or a list of keys.
+        observation: "full", "compact", "raw", "stops", or a list of keys.
 
     Returns:
         The keys, without those that a scenario's own rules would add.
@@ -59,6 +60,8 @@ def keys_of(observation: ObservationName) -> tuple[str, ...]:
     Raises:
         ScenarioError: If the name or a key is unknown.
     """
+    if isinstance(observation, str) and observation == "stops":
+        return ("stops",)
     checked = checked_observation(observation)
     return OBSERVATIONS[checked] if isinstance(checked, str) else checked
 
@@ -158,16 +161,24 @@ class Observer(BaseObserver):
         # A writer takes an array for each of its keys, shown or not, so the arrays are laid out writer by writer.
         written: dict[str, Bounds] = {}
         self._writers: list[tuple[Callable[..., None], slice]] = []
+        self.router_writers: list[tuple[Callable[..., None], slice]] = []
+        routed = [key.write for key in shown if key.uses_router]
         for writer in dict.fromkeys(writer_of[name] for name in names if name in changing):
             first = len(written)
             written |= {name: key.space(world) for name, key in changing.items() if writer_of[name] is writer}
-            self._writers.append((writer, slice(first, len(written))))
+            writers = self.router_writers if writer in routed else self._writers
+            writers.append((writer, slice(first, len(written))))
         fixed = {name: _fixed_value(name, scenario, world, Counts.of(world)) for name in names if name not in changing}
         super().__init__(observation, names, written, fixed)
 
     def write(self, knowledge: Knowledge, trips: Array, arrays: Sequence[Array]) -> None:
         """Call each key's writer, to fill the result of `new_arrays` for TRIP records whose days are cached."""
         for writer, own in self._writers:
+            writer(knowledge, trips, *arrays[own])
+
+    def write_with_router(self, knowledge: StopKnowledge, trips: Array, arrays: Sequence[Array]) -> None:
+        """Do the same for the keys that use the router, which `write` leaves out."""
+        for writer, own in self.router_writers:
             writer(knowledge, trips, *arrays[own])
 
     def cut(self, padded: Mapping[str, Array], rows: Array) -> dict[str, Array]:

@@ -1,10 +1,17 @@
 """The numbering of the actions. No other module works out what an action's number means.
 
-| Action | Meaning |
+| Road action | Meaning |
 |---|---|
 | k, below `world.degree` | Drive the k-th road out of this node. |
 | `world.degree` + k | Queue, and charge to level k. |
 | `world.wait_action`, the last, if there is one | Wait for this station's next price. |
+
+| Stop action | Meaning |
+|---|---|
+| 0 | Drive to the destination. |
+| 1 + k, for k below CANDIDATES | Drive to the k-th candidate station. |
+| 1 + CANDIDATES + k | Queue, and charge to level k. There is room for at least STOP_LEVELS. |
+| The last | Wait for this station's next price. |
 
 Every node has the same actions, so some mean nothing where the EV stands. `ev_gym.episode.mask` says which. The
 networks of `training.agents` see only observations, and lay their scores out in this order in their own `actions`.
@@ -15,6 +22,11 @@ from typing import Any, NamedTuple
 
 from ev_gym.jit import elementwise, inlined, signed, unsigned
 from ev_gym.world.layout import World
+
+ACTIONS = ("roads", "stops")
+"""The values of the keyword `action`."""
+CANDIDATES, STOP_LEVELS = 8, 5
+GO_TO_DESTINATION = 0
 
 NONE, DRIVE, CHARGE, WAIT = range(4)
 KINDS = ("none", "drive", "charge", "wait")
@@ -173,3 +185,91 @@ def charge_action(world: World, level: int) -> int:
         The action.
     """
     return world.degree + level
+
+
+@elementwise
+def stop_levels(world: World) -> int:
+    """Return how many stop actions charge. With many maps, that is the same for all."""
+    levels = world.actions - world.degree
+    if world.wait_action >= 0:
+        levels -= 1
+    return max(levels, STOP_LEVELS)
+
+
+@elementwise
+def stop_wait_action(world: World) -> int:
+    """Return the stop action that waits for a price. Every map has it, even one that never allows it."""
+    return stop_charge_action(stop_levels(world))
+
+
+@elementwise
+def stop_action_count(world: World) -> int:
+    """Return the number of stop actions."""
+    return stop_wait_action(world) + 1
+
+
+@elementwise
+def stop_charge_action(level: Any) -> Any:
+    """Find the stop action that charges to a level.
+
+    Args:
+        level: An index into `world.levels_kwh`, or in Python also an array of them.
+
+    Returns:
+        The stop action.
+    """
+    return 1 + CANDIDATES + level
+
+
+@elementwise
+def candidate_action(candidate: Any) -> Any:
+    """Find the stop action that drives to a candidate.
+
+    Args:
+        candidate: Its place among the candidates, or in Python also an array of places.
+
+    Returns:
+        The stop action.
+    """
+    return 1 + candidate
+
+
+@elementwise
+def is_candidate(action: int) -> bool:
+    """Say whether a stop action's number is among those that drive to a station."""
+    return 1 <= action <= CANDIDATES
+
+
+@elementwise
+def candidate_of(action: int) -> int:
+    """Return the place among the candidates of the station that a stop action drives to."""
+    return action - 1
+
+
+@elementwise
+def road_action_at_station(world: World, action: int) -> int:
+    """Return the road action that charges or waits as a stop action does, or -1 if the map has none."""
+    if action == stop_wait_action(world):
+        return world.wait_action
+    level = action - stop_charge_action(0)
+    return world.degree + level if level < len(world.levels_kwh) else -1
+
+
+def stop_action_at_station(world: World, road_action: int) -> int:
+    """Find the stop action that charges or waits as a road action does.
+
+    Args:
+        world: The map, with its numbering of the actions.
+        road_action: A charge or a wait.
+
+    Returns:
+        The stop action.
+    """
+    if road_action == world.wait_action:
+        return stop_wait_action(world)
+    return stop_charge_action(level_of(world, road_action))
+
+
+def join_stop_actions(destination: Any, candidates: Sequence[Any], levels: Sequence[Any], wait: Any) -> list[Any]:
+    """List a value for each stop action, in the actions' order."""
+    return [destination, *candidates, *levels, wait]

@@ -6,6 +6,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 import baselines
+from ev_gym import EVEnv
 from tests.worlds import drive
 from training.learning.regret_env import RegretVecEnv
 
@@ -54,11 +55,48 @@ def test_on_a_vector_env_they_give_what_they_give_on_each_single_one(mode, kind)
     assert ours.action_masks().tolist() == obs["action_mask"].astype(bool).tolist()
 
 
-def test_a_time_out_earns_the_worst_regret_so_that_stalling_never_pays():
+def test_a_time_out_pays_its_whole_penalty_so_that_stalling_never_pays():
     env = RegretVecEnv("town", 1, trips={"origin": "1", "max_steps": 30}, **COMPACT)
     env.reset()
+    best_min = baselines.optimal_minutes(env).item()
     rewards = [env.step(np.array([5]))[1].item() for _ in range(30)]
-    assert rewards[-1] == -20 < min(rewards[:-1])
+    assert sum(rewards) < -10 * (1440 - best_min) / best_min
+
+
+@pytest.mark.parametrize("action", ["roads", "stops"])
+@pytest.mark.parametrize("name", ["town", "roadtrip", "cities"])
+def test_returns_add_up_to_the_gap_so_on_any_trip_every_failure_returns_less_than_every_arrival(name, action):
+    env = both(EVEnv(name, action=action, observation=["action_mask"], days=1, trips={"max_steps": 60}))
+    random, compared = np.random.default_rng(0), 0
+
+    def wander(obs):
+        return random.choice(np.flatnonzero(obs["action_mask"]))
+
+    def reckless(_):
+        return random.integers(env.action_space.n)
+
+    def keep_going(obs):  # it never arrives while anything else is allowed
+        return len(obs["action_mask"]) - 1 - obs["action_mask"][::-1].argmax()
+
+    for seed in range(5):
+        returns = {True: [], False: []}
+        for policy in (wander, reckless, keep_going, baselines.make_policy("furthest", env)):
+            total, info, _ = drive(env, env.reset(seed=seed)[0], policy)
+            assert total == pytest.approx(-info["gap_percent"] / 10)
+            returns[info["is_success"]].append(total)
+        if returns[True] and returns[False]:
+            assert max(returns[False]) < min(returns[True])
+            compared += 1
+    assert compared
+
+
+def test_minari_records_an_episode_inside_the_wrapper(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    minari = pytest.importorskip("minari")
+    env = baselines.RegretWrapper(minari.DataCollector(gym.make(TOWN, **COMPACT), record_infos=True))
+    _, info, _ = drive(env, env.reset(seed=0)[0], baselines.make_policy("greedy", env))
+    assert info["regret_min"] == pytest.approx(info["elapsed_min"] - info["optimal_min"])
+    env.close()
 
 
 def test_a_copy_carries_on_alike():

@@ -20,3 +20,8 @@ def split_actions(by_action: Tensor, degree: int) -> tuple[Tensor, Tensor]:
 def join_actions(by_road: Tensor, by_level: Tensor, by_wait: Tensor | None = None) -> Tensor:
     """Join values of the roads, the charge levels and any wait for a price along dimension 1, in the actions' order."""
     return torch.cat([by_road, by_level] if by_wait is None else [by_road, by_level, by_wait], dim=1)
+
+
+def join_stop_scores(destination: Tensor, by_candidate: Tensor, by_level: Tensor, wait: Tensor) -> Tensor:
+    """Join the scores of the stop actions into (batch, actions). The first and the last are each (batch,)."""
+    return torch.cat([destination[:, None], by_candidate, by_level, wait[:, None]], dim=1)

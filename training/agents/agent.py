@@ -20,8 +20,10 @@ from baselines.policy import Batch
 from ev_gym import ScenarioError
 from ev_gym.interface.driver import EXTRAS, Array
 from ev_gym.interface.inputs import one_of, whole
+from training.agents.candidates import CandidateNetwork
 from training.agents.fleet_scorer import FleetScorer
 from training.agents.graph import GraphNetwork
+from training.agents.mlp import Mlp
 from training.agents.navigator import Navigator, WaryNavigator
 from training.agents.scorer import Scorer
 from training.files import write_atomically
@@ -31,13 +33,15 @@ AGENT_FILE = "agent.safetensors"
 _CHARGING = ("levels", "charge_times")  # a navigator looks these up, so that "full" serves as well as "raw"
 _ANNOUNCED = ("announced", "announced_choices")  # and a fleet's scorer these, so that "compact" serves
 
-Network = Scorer | GraphNetwork | Navigator | FleetScorer
+Network = Scorer | GraphNetwork | Navigator | FleetScorer | CandidateNetwork | Mlp
 NETWORKS: dict[str, type[Network]] = {
     "scorer": Scorer,
     "graph": GraphNetwork,
     "navigator": Navigator,
     "wary-navigator": WaryNavigator,
     "fleet-scorer": FleetScorer,
+    "candidates": CandidateNetwork,
+    "mlp": Mlp,
 }
 
 
@@ -80,8 +84,11 @@ def save_agent(network: Network, path: str | Path, **notes: Any) -> None:
         OSError: If the file cannot be written.
     """
     name = next(name for name, kind in reversed(NETWORKS.items()) if isinstance(network, kind))  # subclasses first
-    width = (network.head if isinstance(network, Navigator) else network).actor[0].out_features
-    write_tensors(Path(path), "agent", network.state_dict(), {"policy": name, "width": width, **notes})
+    if isinstance(network, CandidateNetwork | Mlp):
+        settings = {"width": network.width, "options": network.options}
+    else:
+        settings = {"width": (network.head if isinstance(network, Navigator) else network).actor[0].out_features}
+    write_tensors(Path(path), "agent", network.state_dict(), {"policy": name, **settings, **notes})
 
 
 def load_agent(path: str | Path) -> Network:
@@ -101,9 +108,10 @@ def load_agent(path: str | Path) -> Network:
     try:
         network_class = NETWORKS[one_of("policy", header["policy"], NETWORKS)]
         with torch.random.fork_rng(devices=[]):  # without `devices`, torch would initialise every GPU
-            network = network_class(whole("width", header["width"], 1, 4096))
+            options = header["options"] if network_class.observation == "stops" else {}
+            network = network_class(whole("width", header["width"], 1, 4096), **options)
         network.load_state_dict(tensors)
-    except (KeyError, RuntimeError, ScenarioError) as error:
+    except (KeyError, RuntimeError, TypeError, ValueError) as error:
         raise ScenarioError(f"{path} does not hold the network that it names: {error}") from error
     if not all(tensor.isfinite().all() for tensor in tensors.values()):
         raise ScenarioError(f"{path} has weights that are not finite. Train it again.")
@@ -126,6 +134,7 @@ class Agent(Policy):
         ScenarioError: If the network reads a key that the observation lacks, and that cannot be looked up.
     """
 
+    chooses = "roads"
     reads_units = drives_fleet = True
     _looked_up: Sequence[str] = ()
 
@@ -154,6 +163,44 @@ class Agent(Policy):
         return np.where(obs["action_mask"], scores, -np.inf).argmax(axis=1)
 
 
+class StopAgent(Policy):
+    """A policy that takes the stop action that a network scores highest. It sees only the stop observation.
+
+    Args:
+        env: The environment to drive, single or vector.
+        network: The network that scores the actions.
+
+    Raises:
+        ScenarioError: If the network is an `mlp` that was trained with another number of charge levels.
+    """
+
+    chooses = observation = "stops"
+    reads_units = True
+
+    def __init__(self, env: Any, network: Network) -> None:
+        super().__init__(env)
+        self.network = network
+        shape = self.driver.space_of("stops")["stops"].shape
+        if isinstance(network, Mlp) and shape != (network.options["inputs"],):
+            raise ScenarioError(
+                f"This agent is an mlp for another number of charge levels than {self.driver.name!r} has. "
+                'One with policy = "candidates" fits any.'
+            )
+
+    def act(self, obs: Batch, indices: Array) -> Array:
+        """Return the best-scoring action for each row of `obs`, which shows the trips at `indices`."""
+        flat = self.with_keys(obs, indices, "stops")["stops"]
+        with torch.no_grad():
+            return self.network(as_tensors({"stops": flat}))[0].argmax(dim=1).numpy()
+
+
+def action_of(network: Network | type[Network]) -> str:
+    """Return the kind of action that a network scores, "roads" or "stops"."""
+    return "stops" if network.observation == "stops" else "roads"
+
+
 def network_factory(network: Network) -> PolicyFactory:
-    """Return a `PolicyFactory` that makes an `Agent` with `network` for any environment."""
-    return PolicyFactory(lambda env, seed: Agent(env, network), network.observation, batched=True)
+    """Return a `PolicyFactory` that makes an `Agent` or a `StopAgent` with `network` for any environment."""
+    action = action_of(network)
+    agent_class = StopAgent if action == "stops" else Agent
+    return PolicyFactory(lambda env, seed: agent_class(env, network), network.observation, True, action)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines import FLEET_POLICIES, POLICIES, Comparison
+from baselines import FLEET_POLICIES, POLICIES, STOP_POLICIES, Comparison
 from ev_gym import Maps, Scenario, ScenarioError
 from ev_gym.interface.inputs import MAX_VEHICLES
 from ev_gym.interface.running import checked_vehicles, load_maps, typical_row_count
@@ -26,8 +26,8 @@ DEFAULT_FLEET_POLICIES = "backtracking,intentions,hindsight"
 Policies = Annotated[
     str | None,
     typer.Option(
-        help=f"With commas: {', '.join([*POLICIES, *FLEET_POLICIES, *SHIPPED])}, an agent's path, or module:callable. "
-        f"By default {DEFAULT_POLICIES}, or for fleets {DEFAULT_FLEET_POLICIES}."
+        help=f"With commas: {', '.join([*POLICIES, *STOP_POLICIES, *FLEET_POLICIES, *SHIPPED])}, "
+        f"an agent's path, or module:callable. By default {DEFAULT_POLICIES}, or for fleets {DEFAULT_FLEET_POLICIES}."
     ),
 ]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Run on this many processes. The results are the same.")]

@@ -10,6 +10,7 @@ import typer
 from baselines import Plan, PolicyFactory, optimal_front, optimal_plan
 from ev_gym import EVEnv, Scenario, ScenarioError
 from ev_gym.interface.inputs import plain
+from ev_gym.interface.running import load_maps
 from training.cli import common
 from training.cli.outputs import check_output, write_outputs
 from training.cli.progress import under_way
@@ -134,6 +135,7 @@ def _show_drive(env: EVEnv, obs: Any, policy: str, factory: PolicyFactory, seed:
         terminated = truncated = False
         while not (terminated or truncated):
             obs, _, terminated, truncated, info = env.step(driver(obs))
+    info.pop("replaced", None)  # it tells only of the last action
     journey = Journey(env, env.route)
     if json:
         names = env.scenario.network.node_ids
@@ -174,7 +176,9 @@ def plan(
     policy = "backtracking" if policy is None else policy
     factory = policy_factory(policy)
     with under_way(f"Loading {scenario}"):
-        env = EVEnv(common.one_or_several(scenario), observation=factory.observation, split=split, sensing=sensing)
+        maps = load_maps(common.one_or_several(scenario))
+        action = factory.action_on(EVEnv(maps, observation=["position"], split=split, sensing=sensing))
+        env = EVEnv(maps, action=action, observation=factory.observation, split=split, sensing=sensing)
     options = {"origin": origin, "destination": destination, "battery_kwh": battery_kwh, "day": day}
     if map_number is not None:
         options["map"] = map_number

@@ -32,10 +32,14 @@ def train(
     minutes: Annotated[float | None, typer.Option(help="A budget of time, in place of the recipe's budget.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="With a budget of steps, a seed repeats its run.")] = None,
     algorithm: Annotated[
-        str | None, typer.Option(help="maskable-ppo, ppo or dqn; for a fleet, also best-reply.")
+        str | None,
+        typer.Option(help="maskable-ppo, ppo or dqn; for a fleet, also best-reply; for stops, also rollouts."),
     ] = None,
     policy: Annotated[
-        str | None, typer.Option(help="scorer (compact observation), graph (full), navigator (raw) or fleet-scorer.")
+        str | None,
+        typer.Option(
+            help="scorer (compact observation), graph (full), navigator (raw) or fleet-scorer; for stops, candidates or mlp."
+        ),
     ] = None,
     imitate: Annotated[str | None, typer.Option(help="A planner to imitate first, such as forecast.")] = None,
     vehicles: Annotated[

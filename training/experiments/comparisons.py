@@ -87,7 +87,8 @@ class _BatchRunner:
             if digest not in unpacked:
                 unpacked[digest] = self.policies[digest].unpack()
             factory, _ = unpacked[digest]
-            factories[label] = PolicyFactory(functools.partial(make, label), factory.least_observation, factory.batched)
+            noted = functools.partial(make, label)
+            factories[label] = dataclasses.replace(factory, make=noted, observation=factory.least_observation)
         try:
             with contextlib.ExitStack() as stack:
                 batch = run_trips(self.scenario, factories, seeds, threads=self.threads, **self.settings)

@@ -15,12 +15,12 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.dqn.policies import MultiInputPolicy, QNetwork
 from torch import Tensor, nn
 
-from baselines.observations import normalised_error
+from baselines.observations import check_units, normalised_error
 from ev_gym import VEHICLE_FEATURES, ScenarioError
-from ev_gym.interface.driver import LARGEST, PLACES
+from ev_gym.interface.driver import LARGEST, PLACES, mask_columns
 from ev_gym.interface.inputs import one_of
 from ev_gym.interface.running import loading_a_saved_model
-from training.agents.agent import NETWORKS, Network
+from training.agents.agent import NETWORKS, Network, action_of
 from training.agents.scorer import FORBIDDEN
 
 NetworkKind = str | type[Network]
@@ -33,27 +33,37 @@ class _Whole(BaseFeaturesExtractor):
     Saved models hold this class's name.
     """
 
-    def __init__(self, observation_space: spaces.Dict, network: NetworkKind, width: int) -> None:
+    def __init__(self, observation_space: Any, network: NetworkKind, width: int, **options: Any) -> None:
         network_class = network if isinstance(network, type) else NETWORKS[one_of("network", network, NETWORKS)]
-        parts = observation_space.spaces
+        parts = observation_space.spaces if isinstance(observation_space, spaces.Dict) else {"stops": observation_space}
         if missing := [key for key in network_class.reads if key not in parts]:
             wanted = json.dumps(network_class.observation)
-            raise ScenarioError(f"The {network} network reads {', '.join(missing)}. Use observation={wanted}.")
-        if parts["vehicle"].shape != (len(VEHICLE_FEATURES),):
+            how = f'action="{action_of(network_class)}" and observation={wanted}'
+            how = how if "stops" in (*parts, *missing) else f"observation={wanted}"
+            raise ScenarioError(f"The {network} network reads {', '.join(missing)}. Use {how}.")
+        if action_of(network_class) == "stops":
+            actions = len(mask_columns(parts["stops"].shape[0]))
+        elif parts["vehicle"].shape == (len(VEHICLE_FEATURES),):
+            actions = spaces.flatdim(parts["action_mask"])
+        else:
             raise ScenarioError(f"The {network} network reads one observation at a time. Take off VecFrameStack.")
-        super().__init__(observation_space, spaces.flatdim(parts["action_mask"]) + 1)
-        self.network = network_class(width)
+        super().__init__(observation_space, actions + 1)
+        self.network = network_class(width, **options)
         self._one_hot = [key for key in PLACES if isinstance(parts.get(key), spaces.Discrete)]
         self._lows = {key: -1.0 if key == "vehicle" else 0.0 for key in network_class.reads if key not in PLACES}
+        self._lows.pop("stops", None)
         if "links" in self._lows and parts["links"].low.min() == -LARGEST:  # type: ignore[attr-defined]
             self._lows["links"] = -LARGEST  # the map has descents, whose energy is negative
 
-    def forward(self, obs: dict[str, Tensor]) -> Tensor:
+    def forward(self, obs: Tensor | dict[str, Tensor]) -> Tensor:
         """Return (batch, actions + 1): the scores, and then the value.
 
         Stable-Baselines3 gives `Discrete` keys one-hot, so they are turned back into node numbers. A value that is too
         low or not finite, as from a normalising wrapper, raises a ScenarioError.
         """
+        obs = obs if isinstance(obs, dict) else {"stops": obs}
+        if "stops" in self.network.reads:
+            check_units({"stops": obs["stops"][:1].cpu().numpy()})
         for key, low in self._lows.items():
             if not (obs[key].amin() >= low and obs[key].sum().isfinite()):
                 raise normalised_error(key)
@@ -99,7 +109,7 @@ def _sb3_keywords(network: NetworkKind, width: int, given: dict[str, Any]) -> di
                 f"{keyword} would have no effect: this policy's layers are those of its own network. "
                 'Size them with policy_kwargs={"width": 128}.'
             )
-    extractor = {"network": network, "width": width}
+    extractor = {"network": network, "width": width, **given.pop("options", {})}
     return {"features_extractor_class": _Whole, "features_extractor_kwargs": extractor} | given | {"net_arch": []}
 
 
@@ -179,6 +189,22 @@ class NavigatorPolicy(ChoicePolicy):
     """
 
     default = "navigator"
+
+
+class CandidatePolicy(ChoicePolicy):
+    """A MaskablePPO policy with the candidate network, for the stop observation of any map.
+
+    Args:
+        *args: The spaces and the learning rate's schedule, which Stable-Baselines3 passes.
+        network: A name in `training.agents.agent.NETWORKS`, or a subclass of one of those. By default "candidates".
+        width: The size of the network's hidden layers.
+        **kwargs: Other keywords of `MaskableMultiInputActorCriticPolicy`.
+
+    Raises:
+        ScenarioError: If the observation is not the stop observation, or if `net_arch` or `activation_fn` is given.
+    """
+
+    default = "candidates"
 
 
 class PPOPolicy(_ActorCritic, MultiInputActorCriticPolicy):

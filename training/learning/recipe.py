@@ -15,7 +15,9 @@ FORMAT = 1
 RECIPES = Path(__file__).parent.parent / "recipes"
 BUILT_IN = {path.stem: path for path in sorted(RECIPES.glob("*.toml"))}
 ENDLESS = 2**53  # as `steps`: no limit
-ALGORITHMS = ("maskable-ppo", "ppo", "dqn", "best-reply")
+ALGORITHMS = ("maskable-ppo", "ppo", "dqn", "best-reply", "rollouts")
+ROAD_NETWORKS = ("scorer", "graph", "navigator", "wary-navigator", "fleet-scorer")
+STOP_NETWORKS = ("candidates", "mlp")
 ENV_KEYS = ("sensing", "participation", "completer", "days", "cache_mb", "vehicles", "announce")
 
 
@@ -25,8 +27,9 @@ class Recipe:
 
     Attributes:
         scenario: A built-in name or a path, or several to train across maps.
-        algorithm: "maskable-ppo", "ppo" or "dqn"; for a fleet, also "best-reply".
-        policy: The network: "scorer", "graph", "navigator", "wary-navigator" or "fleet-scorer".
+        algorithm: "maskable-ppo", "ppo" or "dqn"; for a fleet, also "best-reply"; for stops, also "rollouts".
+        policy: The network. "scorer", "graph", "navigator", "wary-navigator" and "fleet-scorer" choose roads.
+            "candidates" and "mlp", which is Stable-Baselines3's `MlpPolicy`, choose stops.
         width: The size of its hidden layers.
         seed: The seed of the run. A run that ends on its steps, uninterrupted, repeats exactly.
         steps: The environment steps of reinforcement learning. With 0, the run only imitates.
@@ -45,6 +48,7 @@ class Recipe:
         imitate_batch: The steps in each of imitation's minibatches, at most `envs`.
         imitate_reuse: How often imitation learns from each step, on average.
         imitate_learning_rate: Imitation's first learning rate. By default `learning_rate`.
+        hide_queues: Whether the "candidates" network is blind to queues and outages, as a floor to compare with.
 
     Raises:
         ScenarioError: If a value is not valid, or the values do not fit together.
@@ -70,6 +74,7 @@ class Recipe:
     imitate_batch: int = 256
     imitate_reuse: int = 2
     imitate_learning_rate: float | None = None
+    hide_queues: bool = False
 
     def __post_init__(self) -> None:
         """Check every field, and turn a list of scenarios into a tuple."""
@@ -80,7 +85,7 @@ class Recipe:
                 f"scenario must be a name or a path, in quotes, or a list of them, not {self.scenario!r}."
             )
         one_of("algorithm", self.algorithm, ALGORITHMS)
-        one_of("policy", self.policy, ("scorer", "graph", "navigator", "wary-navigator", "fleet-scorer"))
+        one_of("policy", self.policy, ROAD_NETWORKS + STOP_NETWORKS)
         one_of("reward", self.reward, ("regret", "time"))
         if self.imitate is not None:
             one_of("planner to imitate", self.imitate, named_policies())
@@ -101,6 +106,16 @@ class Recipe:
         for key in self.env:
             one_of("key in [env]", key, ENV_KEYS)
         self._check_fleet()
+        self._check_stops()
+
+    def _check_stops(self) -> None:
+        """Refuse settings that do not suit the kind of action that the network chooses."""
+        if not isinstance(self.hide_queues, bool):
+            raise ScenarioError(f"hide_queues must be true or false, not {self.hide_queues!r}.")
+        if self.policy != "candidates" and (self.algorithm == "rollouts" or self.hide_queues):
+            raise ScenarioError('The algorithm rollouts and hide_queues need policy = "candidates".')
+        if self.policy in STOP_NETWORKS and (self.imitate or "vehicles" in self.env):
+            raise ScenarioError(f"The {self.policy} network learns a lone EV's stops, and imitates no planner.")
 
     def _check_fleet(self) -> None:
         """Check the fleet's size, and refuse settings that do not suit the presence or absence of a fleet.

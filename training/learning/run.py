@@ -22,12 +22,14 @@ from ev_gym.interface.running import load_maps, new_batch, typical_row_count
 from training.agents.agent import AGENT_FILE, network_factory, read_tensors, save_agent
 from training.learning import folder as folders
 from training.learning.imitation import imitate
-from training.learning.models import make_env, make_model
+from training.learning.models import make_env, make_model, network_of
 from training.learning.recipe import ENDLESS, Recipe
 from training.learning.replies import learn_from_replies
+from training.learning.rollouts import learn_from_rollouts
 
 Watcher = Callable[[float, folders.Progress], object]
 
+_OWN_ALGORITHMS = {"best-reply": learn_from_replies, "rollouts": learn_from_rollouts}
 _CHECKPOINT_SECONDS = 20.0
 _WARM_SHARE = 0.5  # the most of a time budget that the warm start takes, when learning follows it
 
@@ -69,7 +71,7 @@ class _Run(BaseCallback):
         self.learned_at_rollout = 0.0
         self.env = make_env(recipe, scenario)
         self.learner = make_model(recipe, self.env, self.seed, self.learning_rate)
-        self.network, self.optimizer = self.learner.policy.network, self.learner.policy.optimizer
+        self.network, self.optimizer = network_of(recipe, self.learner), self.learner.policy.optimizer
         self.validation_settings: dict[str, Any] = recipe.env | {"split": "validation", "days": None}
         self.validation_days = new_batch(scenario, observation="compact", **self.validation_settings)
 
@@ -201,9 +203,9 @@ class _Run(BaseCallback):
                 self.save(folders.IMITATED_FILE)
             if recipe.algorithm == "dqn":
                 learner.q_net_target.load_state_dict(learner.q_net.state_dict())
-            if recipe.algorithm == "best-reply":
-                fleets = self.env.batch
-                learn_from_replies(self.network, self.optimizer, fleets, recipe, self.seed, self.advance_learning)
+            if recipe.algorithm in _OWN_ALGORITHMS:
+                learn = _OWN_ALGORITHMS[recipe.algorithm]
+                learn(self.network, self.optimizer, self.env.batch, recipe, self.seed, self.advance_learning)
             elif self.learned_share() < 1:
                 learner.num_timesteps = progress.imitated + progress.steps
                 log_interval = 2000 if recipe.algorithm == "dqn" else 1

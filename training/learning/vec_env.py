@@ -95,7 +95,7 @@ class EVVecEnv(VectorAttributes, VecEnv):
         self._mask: Array | None = None  # of the last observation
         self._routes = Routes(self.batch, render_mode) if render_mode else None
 
-    def reset(self) -> dict[str, Array]:
+    def reset(self) -> Any:
         """Start a new trip in every environment. Seeds from `seed` and options from `set_options` apply this once.
 
         Returns:
@@ -123,12 +123,12 @@ class EVVecEnv(VectorAttributes, VecEnv):
         self.started(everyone)
         return self._note_observation(step)
 
-    def _note_observation(self, step: Step) -> dict[str, Array]:
+    def _note_observation(self, step: Step) -> Any:
         """Keep the step's action mask, record the trips' positions if rendering, and return the observation."""
-        self._mask = step.obs["action_mask"].astype(bool) if "action_mask" in step.obs else None
+        self._mask = self.batch.masks_in(step.obs)
         if self._routes:
             self._routes.record()
-        return step.obs
+        return self.batch.for_user(step.obs)
 
     def step_async(self, actions: Array) -> None:
         """Check and keep the actions for the next `step_wait`.
@@ -161,7 +161,7 @@ class EVVecEnv(VectorAttributes, VecEnv):
             self.batch.reset(wanted=dones)
             step.observe_again(self.batch, ended)
             for index, obs, info in zip(ended.tolist(), last, _reset_infos(step, ended), strict=True):
-                infos[index]["terminal_observation"] = obs
+                infos[index]["terminal_observation"] = self.batch.for_user(obs)
                 self.reset_infos[index] = info
             self.started(ended)
         return self._note_observation(step), rewards, dones, infos
