@@ -10,10 +10,10 @@ PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-quick prepare pytest lint kernels searches test-oldest bench
 
-# Train on the raw observation for about a minute, and compare the agent before and after with the planners.
+# Learn Town's stops by reinforcement for half a minute, and compare the agent before and after with the planners.
 demo: .venv/.train
 	@mkdir -p runs && run=$$(mktemp -d runs/demo-XXXX) \
-	  && $(BIN)/ev-gym train --recipe navigator-demo --out $$run \
+	  && $(BIN)/ev-gym train --recipe stops-demo --out $$run \
 	  && $(BIN)/ev-gym compare town --episodes 2000 --policies oracle,backtracking,greedy,$$run/untrained.safetensors,$$run
 
 test: prepare

@@ -86,8 +86,9 @@ class PolicyFactory:
             raise ScenarioError(
                 f"A policy is a planner's name, a function of the observation or a model, not {policy!r}."
             )
-        if getattr(policy, "chooses", None) in ACTIONS:
-            action = policy.chooses
+        stated = getattr(policy, "chooses", None)
+        if stated in ACTIONS:
+            action = stated
         shown = observation or ("stops" if action == "stops" else "full")
         return cls(functools.partial(_as_it_is, policy), shown, chooses=action)
 

@@ -16,7 +16,7 @@ from ev_gym.interface.driver import (
     stop_charge_action,
 )
 
-_ON_THE_WAY_H = 5 / 60  # the longest detour of a station that counts as being on the way
+_ON_THE_WAY_QH = 5 / 15  # the longest detour of a station that counts as being on the way
 _USUAL_LEVEL = 0.8
 _ROUNDING = 1e-6
 
@@ -135,10 +135,10 @@ class Furthest(StopRule):
         Returns:
             That station's place, and whether there is none on the way.
         """
-        detour_h = sight.candidates["detour_h"]
-        on_the_way = ahead & (detour_h <= _ON_THE_WAY_H)
-        has_one = on_the_way.any(axis=1)
-        return np.where(has_one, _least(sight.candidates["onward_h"], on_the_way), _least(detour_h, ahead)), ~has_one
+        detour_qh = sight.candidates["detour_qh"]
+        on_the_way = ahead & (detour_qh <= _ON_THE_WAY_QH)
+        has_one = np.count_nonzero(on_the_way, axis=1) > 0
+        return np.where(has_one, _least(sight.candidates["onward_h"], on_the_way), _least(detour_qh, ahead)), ~has_one
 
 
 class ShortestWait(StopRule):
@@ -157,8 +157,8 @@ class ShortestWait(StopRule):
         Returns:
             That station's place, and whether the wait here is shorter.
         """
-        wait_min = np.where(ahead, np.round(60 * sight.candidates["wait_h"]), np.inf)
-        return wait_min.argmin(axis=1), np.round(60 * sight.here["wait_h"]) < wait_min.min(axis=1)
+        wait_min = np.where(ahead, np.round(15 * sight.candidates["wait_qh"]), np.inf)
+        return wait_min.argmin(axis=1), np.round(15 * sight.here["wait_qh"]) < wait_min.min(axis=1)
 
 
 class FirstAllowed(Policy):

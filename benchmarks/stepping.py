@@ -18,14 +18,14 @@ def _vector(observation: str, count: int = ENVS, threads: int = 1) -> Walker:
     return Walker(gym.make_vec(TOWN, count, observation=observation, threads=threads))
 
 
-def _warm(walker: Walker) -> str:
+def warm(walker: Walker) -> str:
     """Run for 40 s, and say when a second first reached nine tenths of the rate of the last five."""
     rates = [walker.rate(1.0) for _ in range(40)]
     steady = sorted(rates[-5:])[2]
     return f"steady after {next(second for second, rate in enumerate(rates, 1) if rate >= 0.9 * steady)} s"
 
 
-def _ratio(what: str, rates: tuple[float, float], peer: str, target: float, note: str = "") -> None:
+def ratio(what: str, rates: tuple[float, float], peer: str, target: float, note: str = "") -> None:
     ours, theirs = rates
     figure = f"{ours:,.0f} steps/s, {ours / theirs:.2f}x {peer} ({theirs:,.0f}){note and '; ' + note}"
     report(what, figure, f"{target:g}x", ours >= target * theirs)
@@ -41,13 +41,13 @@ def start() -> None:
 
 def compact() -> None:
     ours, cart_pole = _vector("compact"), Walker(gym.make_vec("CartPole-v1", ENVS))
-    note = _warm(ours)
-    _ratio("1,024 envs, compact", side_by_side(ours.rate, cart_pole.rate), "vector CartPole", 1, note)
+    note = warm(ours)
+    ratio("1,024 envs, compact", side_by_side(ours.rate, cart_pole.rate), "vector CartPole", 1, note)
 
 
 def full() -> None:
     ours = _vector("full")
-    note = _warm(ours)
+    note = warm(ours)
 
     def copying(seconds: float) -> float:
         obs, copies, began = ours.obs, 0, time.perf_counter()
@@ -55,7 +55,7 @@ def full() -> None:
             obs, copies = {key: value.copy() for key, value in obs.items()}, copies + ENVS
         return copies / (time.perf_counter() - began)
 
-    _ratio("1,024 envs, full", side_by_side(ours.rate, copying), "copying its observation", 0.5, note)
+    ratio("1,024 envs, full", side_by_side(ours.rate, copying), "copying its observation", 0.5, note)
 
 
 def _taxi() -> Walker:
@@ -63,11 +63,11 @@ def _taxi() -> Walker:
 
 
 def _wandering_and_arriving(what: str, ours: Walker, policy: str, peer: Walker, name: str, target: float) -> None:
-    note = _warm(ours)
-    _ratio(f"{what}, random moves", side_by_side(ours.rate, peer.rate), name, target, note)
+    note = warm(ours)
+    ratio(f"{what}, random moves", side_by_side(ours.rate, peer.rate), name, target, note)
     ours.policy = baselines.make_policy(policy, ours.env)
     ours.rate(10)
-    _ratio(f"{what}, {policy}", side_by_side(ours.rate, peer.rate, 2.0), name, target)
+    ratio(f"{what}, {policy}", side_by_side(ours.rate, peer.rate, 2.0), name, target)
 
 
 def few_keys() -> None:
@@ -92,11 +92,11 @@ def metro_few_keys() -> None:
 
 def single() -> None:
     ours, taxi = Walker(gym.make(TOWN)), _taxi()
-    note = _warm(ours)
-    _ratio("One env, full", side_by_side(ours.rate, taxi.rate), "Taxi", 1, note)
+    note = warm(ours)
+    ratio("One env, full", side_by_side(ours.rate, taxi.rate), "Taxi", 1, note)
     days = itertools.count(10_000)
     ours.options = lambda: {"day": next(days)}
-    _ratio("One env, full, a new day in every episode", side_by_side(ours.rate, taxi.rate), "Taxi", 0.1)
+    ratio("One env, full, a new day in every episode", side_by_side(ours.rate, taxi.rate), "Taxi", 0.1)
 
 
 def threads() -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ev_gym import Network, Scenario, Station, Trips, Vehicle, load_scenario
+from ev_gym import Network, Scenario, Station, Trips, Vehicle, load_scenario, stop_mask
 from ev_gym.jit import Array
 
 CASES = Path(os.environ.get("EV_GYM_SHARED", Path(__file__).resolve().parents[2] / "shared")) / "cases"
@@ -41,6 +41,8 @@ class Walker:
         if self.policy:
             return self.policy(self.obs)
         mask = self.obs["action_mask"] if isinstance(self.obs, dict) else self.info.get("action_mask")
+        if "replaced" in self.info:  # stop actions
+            mask = stop_mask(self.obs)
         if mask is None:  # CartPole
             return self.random.integers(2, size=self.env.num_envs)
         return (self.random.integers(1, 2**15, mask.shape, np.int16) * mask).argmax(axis=-1)

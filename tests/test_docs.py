@@ -15,6 +15,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
             f"docs/{name}.md"
             for name in (
                 "environment",
+                "stops",
                 "python",
                 "planners",
                 "completion",

@@ -51,7 +51,8 @@ def is_ours(value):
 def public_api():
     """The exported and documented names, those of the interface, the policies, and all their public methods."""
     values = [probes.find(name) for name in probes.names()]
-    values += [*baselines.POLICIES.values(), *baselines.FLEET_POLICIES.values()]
+    values += [*baselines.POLICIES.values(), *baselines.STOP_POLICIES.values(), *baselines.FLEET_POLICIES.values()]
+    values += [ev_gym.stop_features, ev_gym.stop_mask, ev_gym.stop_tables]
     for module in pkgutil.iter_modules(ev_gym.interface.__path__, "ev_gym.interface."):
         values += vars(importlib.import_module(module.name)).values()
     found = {}

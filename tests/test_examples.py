@@ -67,6 +67,13 @@ def test_your_own_stable_baselines_script_learns_and_saves_a_model(run, tmp_path
     assert (tmp_path / "my_agent.zip").is_file()
 
 
+@needs("torch")
+def test_ppo_in_one_file_learns_to_beat_greedy_without_stable_baselines(run):
+    out = run("single_file_ppo.py", "--steps", "60000", "--episodes", "200")
+    assert gaps(out)["mine"] < gaps(out)["greedy"]
+    assert "baselines3" not in (EXAMPLES / "single_file_ppo.py").read_text(encoding="utf-8")
+
+
 @needs("ray", "torch", "tree", "pandas", "pyarrow", "pydantic")
 def test_rllib_trains_with_masks_and_contacts_no_other_host(tmp_path):
     env, refused = watched(tmp_path)

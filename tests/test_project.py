@@ -142,7 +142,9 @@ def test_the_wheel_runs_outside_the_checkout_beside_folders_that_shadow_ours(tmp
     with zipfile.ZipFile(wheel) as archive:
         shipped = set(archive.namelist())
     assert {"ev_gym/py.typed", "training/pretrained/agent.safetensors", "training/recipes/default.toml"} <= shipped
-    assert {f"training/pretrained/{name}.safetensors" for name in ("navigator", "roadtrip", "fleet")} <= shipped
+    assert {
+        f"training/pretrained/{name}.safetensors" for name in ("navigator", "roadtrip", "fleet", "stops")
+    } <= shipped
     python("-m", "pip", "install", "--no-index", "--no-deps", "--target", site, wheel)
     for name in ("baselines", "training"):
         (tmp_path / name).mkdir()

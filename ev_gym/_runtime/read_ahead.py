@@ -8,10 +8,14 @@ from ev_gym._runtime.prefetch import prefetch
 from ev_gym.days.tables import CompletedDays, TrueDays, entry_of, moment_index, window_index
 from ev_gym.jit import Array, inlined, signed, unsigned
 from ev_gym.routing.estimate_cache import EstimateCache, cell_of
+from ev_gym.routing.legs import TO_DESTINATION, Target
 from ev_gym.routing.reach import ReachCache
+from ev_gym.routing.trees import Trees, quickest_row
 from ev_gym.world.actions import has_link, link_of
 from ev_gym.world.layout import World
 from ev_gym.world.rules import slot_at
+
+_MOST_BRANCHES = 400  # of more, most would not be read
 
 
 @inlined
@@ -76,3 +80,19 @@ def prefetch_estimates(
         prefetch(cache.stops, cell * len(world.stations), 3)
         for link in range(node.first, node.stop):
             prefetch(cache.approach, (moment * nodes + world.links[link].to) * cache.approach.shape[2], 3)
+
+
+@inlined
+def prefetch_trees(world: World, days: CompletedDays, trees: Trees, trips: Array, at: int) -> None:
+    """Prefetch the router's trees and the newest slot of trip `at + 2`, if there is one, on a small map."""
+    nodes, stations = len(world.nodes), len(world.stations)
+    if at + 2 >= len(trips) or nodes * stations > _MOST_BRANCHES:
+        return
+    trip = trips[at + 2]
+    moment = signed(moment_index(days, trip))
+    lines_per_tree = nodes * trees.branches.itemsize // 64 + 1
+    for station, count in ((TO_DESTINATION, 1), (0, stations)):  # a moment's trees to the stations lie side by side
+        row = quickest_row(world, trees, moment, Target(station, signed(trip.destination)))
+        prefetch(trees.keys, row, 1)
+        prefetch(trees.branches, row * nodes, count * lines_per_tree)
+    prefetch(days.newest_h, moment * days.newest_h.shape[2], 4)

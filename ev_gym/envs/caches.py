@@ -13,7 +13,7 @@ from ev_gym.days.cache import Arrays, DayCache, day_bytes
 from ev_gym.days.settings import Settings
 from ev_gym.days.source import source_of
 from ev_gym.days.usual import usual_tables
-from ev_gym.episode.candidates import StopKnowledge, new_stop_knowledge
+from ev_gym.episode.stop_knowledge import StopKnowledge, new_stop_knowledge
 from ev_gym.jit import Array
 from ev_gym.observation.announced import new_announced
 from ev_gym.observation.knowledge import Knowledge

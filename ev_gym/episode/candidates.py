@@ -4,12 +4,25 @@ The choice rests on the map, the battery, the roads' times and where the EV has 
 or a price, which are the agent's to judge.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ev_gym.days.tables import CompletedDays, moment_index, moment_key, newest_slot, now_at
-from ev_gym.jit import Array, inlined, no_alloc_kernel, record, signed, unsigned
+from ev_gym.episode.stop_knowledge import (
+    BEYOND_RANGE,
+    IN_RANGE,
+    NO_STATION,
+    OF_NO_USE,
+    StopKnowledge,
+    destination_tree,
+    is_offer_to,
+    last_charged_node,
+    moment_of,
+    note_offer,
+    offer_index,
+    route_to,
+)
+from ev_gym.jit import Array, inlined, no_alloc_kernel, signed, unsigned
 from ev_gym.routing.dijkstra import (
     BY_ENERGY,
     BY_TIME,
@@ -20,89 +33,14 @@ from ev_gym.routing.dijkstra import (
     dijkstra_forward,
     full_search,
 )
-from ev_gym.routing.legs import TO_DESTINATION, Target
-from ev_gym.routing.reach import NO_STOPS, ReachCache
-from ev_gym.routing.router import NO_WAY, Router, find_route, new_router
-from ev_gym.routing.trees import Moment, believe_in, quickest_tree
-from ev_gym.world.actions import CANDIDATES
+from ev_gym.routing.reach import NO_STOPS
+from ev_gym.routing.router import NO_WAY, find_route
+from ev_gym.routing.trees import believe_in
 from ev_gym.world.layout import World
 from ev_gym.world.rules import TOLERANCE_KWH, charge_minutes
 
-FURTHER = 6
-"""How many stations beyond the EV's range are shown."""
-NO_STATION = -1
-
-OF_NO_USE, IN_RANGE, BEYOND_RANGE = range(3)
-PROSPECT = record(
-    [
-        ("drive_min", "f8"),  # from the EV
-        ("onward_min", "f8"),  # from the station to the destination, by the quickest way
-        ("kwh", "f8"),  # what the drive takes from the battery
-        ("group", "i4"),  # OF_NO_USE, IN_RANGE or BEYOND_RANGE
-        ("is_chosen", "i4"),
-    ]
-)
-"""One station as a place for one trip to go to."""
-
 _FEW_STATIONS = 24  # of more, two searches from the EV are quicker than a tree for each
 _TIE_BREAK = 1e-3  # among stations that are on the way, the one nearest the destination comes first
-
-
-class StopKnowledge(NamedTuple):
-    """All that a driver who chooses stops knows beside its own trip, and the arrays that it works in.
-
-    Attributes:
-        world: The map and the vehicle.
-        reaches: The reach tables.
-        days: The completed reports.
-        usual: The result of `usual_tables`.
-        router: The router.
-        prospects: A PROSPECT for each station, which `choose_candidates` fills for one trip.
-        candidates: The stations that it chose, and then NO_STATION.
-        further: The same for those beyond the EV's range.
-    """
-
-    world: World
-    reaches: ReachCache
-    days: CompletedDays
-    usual: Array
-    router: Router
-    prospects: Array
-    candidates: Array
-    further: Array
-
-
-def new_stop_knowledge(
-    world: World, reaches: ReachCache, days: CompletedDays, usual: Array, budget_bytes: int
-) -> StopKnowledge:
-    """Put together a map's `StopKnowledge`, with a new router whose trees take up to `budget_bytes`."""
-    router = new_router(world, days.done.size, budget_bytes)
-    prospects = np.zeros(len(world.stations), PROSPECT)
-    candidates, further = np.zeros(CANDIDATES, np.int64), np.zeros(FURTHER, np.int64)
-    return StopKnowledge(world, reaches, days, usual, router, prospects, candidates, further)
-
-
-@inlined
-def _moment_numbers(days: CompletedDays, trip: Any) -> tuple[int, int]:
-    """Return the `key` and the `number` of a trip's `Moment`."""
-    return signed(moment_key(days, trip.day, now_at(days, trip.clock_min))), signed(moment_index(days, trip))
-
-
-@inlined
-def route_to(knowledge: StopKnowledge, reach: Array, trip: Any, station: int) -> Any:
-    """Return the router's `Route` to a station or to TO_DESTINATION, on the trip's newest completed slot."""
-    key, number = _moment_numbers(knowledge.days, trip)
-    moment = Moment(newest_slot(knowledge.days, trip), key, number)
-    return find_route(knowledge.world, knowledge.router, reach, moment, trip, signed(station))
-
-
-@inlined
-def destination_tree(knowledge: StopKnowledge, trip: Any) -> int:
-    """Return the row among the router's trees of the quickest ways to a trip's destination, as it now believes."""
-    key, number = _moment_numbers(knowledge.days, trip)
-    moment = Moment(newest_slot(knowledge.days, trip), key, number)
-    target = Target(TO_DESTINATION, signed(trip.destination))
-    return quickest_tree(knowledge.world, knowledge.router.paths, knowledge.router.trees, moment, target)
 
 
 @no_alloc_kernel
@@ -135,6 +73,19 @@ def choose_candidates(knowledge: StopKnowledge, reach: Array, trip: Any) -> None
     _choose(world, prospects, BEYOND_RANGE, NO_STATION, onward_min, stop_kwh, knowledge.further)
     if len(prospects) > _FEW_STATIONS:
         _measure_candidates(knowledge, reach, trip)
+    note_offer(trip, knowledge.candidates, knowledge.offers[offer_index(trip)])
+
+
+@inlined
+def candidate_station(knowledge: StopKnowledge, reach: Array, trip: Any, place: int) -> int:
+    """Return a trip's candidate at some place in their order, or NO_STATION.
+
+    They have nearly always just been chosen, for the observation. Looking them up saves a fifth of a step.
+    """
+    offer = knowledge.offers[offer_index(trip)]
+    if not is_offer_to(trip, offer):
+        choose_candidates(knowledge, reach, trip)
+    return signed(offer.candidates[place])
 
 
 @inlined
@@ -147,20 +98,30 @@ def _has_left(trip: Any, station: int) -> bool:
 
 
 @inlined
+def _is_behind(one: Any, other: Any) -> bool:
+    """Say whether, by two stations' REACH records, the first needs more stops, or as many and a longer drive."""
+    return (one.stops, one.free_min) > (other.stops, other.free_min)
+
+
+@inlined
 def _find_useful_stations(world: World, reach: Array, onward: Array, trip: Any, prospects: Array) -> None:
     """Start each PROSPECT: its `onward_min` from the tree `onward`, and as its group BEYOND_RANGE, or else OF_NO_USE.
 
     A station is of no use where the EV stands, at the destination, in a zone, or if no charge there finishes the trip.
 
-    An EV that is back at a station is not offered the others that it has lately left, so that it cannot shuttle between
-    two for ever. The exception is a station from which fewer stops finish the trip, as that may be the only way on.
+    Two more rules keep an EV from going round in circles. Once it has charged, it is offered no station that lies
+    behind that stop. And an EV that is back at a station is not offered the others that it has lately left, except one
+    from which fewer stops finish the trip, as that may be the only way on.
     """
     here = world.nodes[unsigned(trip.node)].station
+    last_charged = last_charged_node(trip)
     is_back = here >= 0 and _has_left(trip, here)
     for station, prospect in enumerate(prospects):
         node = world.stations[station].node
         is_elsewhere = node != trip.node and node != trip.destination
         is_useful = is_elsewhere and world.nodes[node].through != 0 and reach[node].stops != NO_STOPS
+        if last_charged != NO_STATION and _is_behind(reach[node], reach[last_charged]):
+            is_useful = False
         if is_back and _has_left(trip, station) and reach[node].stops >= reach[unsigned(trip.node)].stops:
             is_useful = False
         prospect.group = BEYOND_RANGE if is_useful else OF_NO_USE
@@ -171,9 +132,10 @@ def _find_useful_stations(world: World, reach: Array, onward: Array, trip: Any, 
 @inlined
 def _measure_by_routes(knowledge: StopKnowledge, reach: Array, trip: Any) -> None:
     """Ask the router for the drive to each useful station, and mark those that are IN_RANGE."""
+    moment = moment_of(knowledge.days, trip)
     for station, prospect in enumerate(knowledge.prospects):
         if prospect.group != OF_NO_USE:
-            route = route_to(knowledge, reach, trip, station)
+            route = find_route(knowledge.world, knowledge.router, reach, moment, trip, station)
             prospect.drive_min = route.minutes
             prospect.kwh = route.kwh
             if route.action != NO_WAY:
@@ -184,8 +146,7 @@ def _measure_by_routes(knowledge: StopKnowledge, reach: Array, trip: Any) -> Non
 def _measure_by_searches(knowledge: StopKnowledge, trip: Any) -> None:
     """Find the quickest drive to each station with one search, and those that are IN_RANGE with another."""
     world, paths = knowledge.world, knowledge.router.paths
-    key, number = _moment_numbers(knowledge.days, trip)
-    believe_in(world, paths, Moment(newest_slot(knowledge.days, trip), key, number))
+    believe_in(world, paths, moment_of(knowledge.days, trip))
     _search_from(world, paths, trip, full_search(BY_TIME, trip.destination))
     for station, prospect in enumerate(knowledge.prospects):
         mark = paths.marks[world.stations[station].node]

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ev_gym._runtime.read_ahead import prefetch_trees
 from ev_gym.days.misses import NEEDS_NEWEST, is_cached
 from ev_gym.days.tables import TrueDays, true_day
-from ev_gym.episode.candidates import NO_STATION, StopKnowledge, choose_candidates, route_to
+from ev_gym.episode.candidates import candidate_station, choose_candidates
 from ev_gym.episode.mask import kind_of
+from ev_gym.episode.stop_knowledge import NO_STATION, StopKnowledge, route_to
 from ev_gym.episode.transition import act
 from ev_gym.episode.trip import UNDER_WAY
 from ev_gym.jit import Array, fixed_types, inlined, no_alloc_kernel, record, signed, unsigned
@@ -78,6 +80,7 @@ def take_moves(knowledge: StopKnowledge, days: TrueDays, trips: Array, moves: Ar
     world = knowledge.world
     misses = 0
     for at, trip in enumerate(trips):
+        prefetch_trees(world, knowledge.days, knowledge.router.trees, trips, at)
         move = moves[at]
         while move.stage != DONE and move.logged < most_logged:
             if not is_cached(knowledge.days, NEEDS_NEWEST, trip):
@@ -104,25 +107,28 @@ def is_over(world: World, trip: Any, move: Any) -> bool:
 
 @inlined
 def next_road_action(knowledge: StopKnowledge, reach: Array, trip: Any, move: Any) -> int:
-    """Return the next road action of a move. A drive that was only CHOSEN is DRIVING afterwards."""
+    """Return the next road action of a move. A drive that was only CHOSEN is DRIVING afterwards.
+
+    In place of a masked action, it tries each action in turn from the first.
+    """
     if move.stage == DRIVING:
         return route_to(knowledge, reach, trip, move.station).action
-    road_action = _begin(knowledge, reach, trip, move, signed(move.action))
-    move.replaced = road_action == NO_WAY
-    action = 0
-    while road_action == NO_WAY and action < stop_action_count(knowledge.world):
-        road_action = _begin(knowledge, reach, trip, move, signed(action))
-        action += 1
-    return max(road_action, 0)
+    action, stand_in = signed(move.action), 0
+    while True:
+        road_action = _begin(knowledge, reach, trip, move, action)
+        if road_action != NO_WAY or stand_in == stop_action_count(knowledge.world):
+            return max(road_action, 0)
+        move.replaced = True
+        action = stand_in
+        stand_in += 1
 
 
-@no_alloc_kernel
+@inlined
 def _begin(knowledge: StopKnowledge, reach: Array, trip: Any, move: Any, action: int) -> int:
     """Return the first road action of a stop action, or NO_WAY if it is masked. A drive is noted in `move`."""
     station = signed(TO_DESTINATION)
     if is_candidate(action):
-        choose_candidates(knowledge, reach, trip)
-        station = knowledge.candidates[candidate_of(action)]
+        station = candidate_station(knowledge, reach, trip, candidate_of(action))
         if station == NO_STATION:
             return NO_WAY
     elif action != GO_TO_DESTINATION:

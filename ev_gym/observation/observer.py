@@ -10,7 +10,7 @@ from gymnasium import spaces
 
 from ev_gym.days.misses import NEEDS_NOTHING
 from ev_gym.days.tables import LARGEST
-from ev_gym.episode.candidates import StopKnowledge
+from ev_gym.episode.stop_knowledge import StopKnowledge
 from ev_gym.errors import ScenarioError, one_of
 from ev_gym.jit import Array
 from ev_gym.observation.keys import (

@@ -9,24 +9,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_gym.episode.candidates import FURTHER
+from ev_gym.episode.stop_knowledge import FURTHER
 from ev_gym.errors import ScenarioError
 from ev_gym.jit import Array
 from ev_gym.world.actions import CANDIDATES, STOP_LEVELS, join_stop_actions
 
 EV_COLUMNS = (
     *("battery", "clock_sin", "clock_cos"),
-    *("can_arrive", "drive_h", "slower_h", "least_energy", "quick_energy"),
+    *("can_arrive", "drive_h", "slower_qh", "least_energy", "quick_energy"),
     *("can_wait", "next_price_in_h", "next_price_h"),
 )
 STATION_COLUMNS = (
-    *("shown", "drive_h", "detour_h", "battery"),
+    *("shown", "drive_h", "detour_qh", "battery"),
     *("onward_h", "least_energy", "quick_energy", "next_energy", "is_enough"),
     *("per_plug", "fill_h", "charge_h", "price_h", "fee_h"),
-    *("wait_h", "mean_wait_h", "usual_wait_h", "usual_now_h", "seen", "seen_out", "reported_out", "usual_out"),
+    *("wait_qh", "mean_wait_qh", "usual_wait_qh", "usual_now_qh", "seen", "seen_out", "reported_out", "usual_out"),
 )
 LEVEL_COLUMNS = ("allowed", "battery", "charge_h", "money_h", "is_enough")
-QUEUE_COLUMNS = STATION_COLUMNS[STATION_COLUMNS.index("wait_h") :]
+QUEUE_COLUMNS = STATION_COLUMNS[STATION_COLUMNS.index("wait_qh") :]
 """The columns of a station that tell of its queue and its outages."""
 
 STATION_ROWS = ("here", *(f"candidate_{k}" for k in range(CANDIDATES)), *(f"further_{k}" for k in range(FURTHER)))
@@ -37,7 +37,7 @@ LARGEST_STOP_VALUE = 10.0
 
 
 def stop_features(levels: int = STOP_LEVELS) -> tuple[str, ...]:
-    """Name every entry of the stop observation, such as "ev.battery", "candidate_0.detour_h" or "level_2.charge_h".
+    """Name every entry of the stop observation, such as "ev.battery", "candidate_0.detour_qh" or "level_2.charge_h".
 
     Args:
         levels: How many charge levels it has rows for. That is 5 unless a vehicle has more.

@@ -1,14 +1,18 @@
 """The key `stops`: the facts that a driver chooses a stop by, and no plan.
 
-Times are in hours, energies in shares of the battery, and money in the hours that it is worth.
+Energies are in shares of the battery, and money in the hours that it is worth. Times are in hours, except that detours
+and waits, which decide most choices, are in quarters of an hour. So the values that matter are near 1, and stock
+algorithms learn sooner from them.
 """
 
 import math
 from typing import Any
 
+from ev_gym._runtime.read_ahead import prefetch_trees
 from ev_gym.days.tables import newest_slot
-from ev_gym.episode.candidates import NO_STATION, StopKnowledge, choose_candidates, destination_tree, route_to
+from ev_gym.episode.candidates import choose_candidates
 from ev_gym.episode.mask import has_actions
+from ev_gym.episode.stop_knowledge import NO_STATION, StopKnowledge, destination_tree, route_to
 from ev_gym.episode.stops import allowed_at_station
 from ev_gym.jit import Array, fixed_types, inlined, no_alloc_kernel, signed, unsigned
 from ev_gym.observation.outlook import OUTAGE_MIN
@@ -37,7 +41,8 @@ from ev_gym.world.traffic import DAY_MIN
  CAN_WAIT, NEXT_PRICE_IN, NEXT_PRICE) = range(len(EV_COLUMNS))  # fmt: skip
 (SHOWN, DRIVE, DETOUR, BATTERY, ONWARD, LEAST_ENERGY, QUICK_ENERGY, NEXT_ENERGY, IS_ENOUGH,
  PER_PLUG, FILL, CHARGE, PRICE, FEE,
- WAIT, MEAN_WAIT, USUAL_WAIT, USUAL_NOW, SEEN, SEEN_OUT, REPORTED_OUT, USUAL_OUT) = range(len(STATION_COLUMNS))  # fmt: skip
+ WAIT, MEAN_WAIT, USUAL_WAIT, USUAL_NOW,
+ SEEN, SEEN_OUT, REPORTED_OUT, USUAL_OUT) = range(len(STATION_COLUMNS))  # fmt: skip
 LEVEL_ALLOWED, LEVEL_BATTERY, LEVEL_CHARGE, LEVEL_MONEY, LEVEL_IS_ENOUGH = range(len(LEVEL_COLUMNS))
 
 _STATION_COUNT = len(STATION_ROWS)
@@ -52,6 +57,7 @@ def write_stops(knowledge: StopKnowledge, trips: Array, out: Array) -> None:
     """Write each trip's flat observation. Once a trip has arrived or is stranded, it only allows action 0."""
     world = knowledge.world
     for at, trip in enumerate(trips):
+        prefetch_trees(world, knowledge.days, knowledge.router.trees, trips, at)
         obs = out[at]
         for column in range(len(obs)):
             obs[column] = 0.0
@@ -87,6 +93,12 @@ def _hours(minutes: float) -> float:
 
 
 @inlined
+def _quarter_hours(minutes: float) -> float:
+    """Return minutes as quarters of an hour, within the observation's bounds."""
+    return min(minutes * (1.0 / 15.0), LARGEST_STOP_VALUE)
+
+
+@inlined
 def _share(world: World, kwh: float) -> float:
     """Return an energy as a share of the battery, within the observation's bounds."""
     return max(min(kwh / world.capacity_kwh, LARGEST_STOP_VALUE), -LARGEST_STOP_VALUE)
@@ -100,7 +112,7 @@ def _write_destination(knowledge: StopKnowledge, reach: Array, onward: Array, tr
     quickest = onward[unsigned(trip.node)]
     obs[CAN_ARRIVE] = route.action != NO_WAY
     obs[EV_DRIVE] = _hours(quickest.minutes)
-    obs[SLOWER] = _hours(max(route.minutes - quickest.minutes, 0.0))
+    obs[SLOWER] = _quarter_hours(max(route.minutes - quickest.minutes, 0.0))
     obs[EV_LEAST_ENERGY] = _share(world, reach[unsigned(trip.node)].direct_kwh)
     obs[EV_QUICK_ENERGY] = _share(world, quickest.kwh)
 
@@ -149,7 +161,7 @@ def _write_station(
     arrival_min = trip.clock_min + min(drive_min, DAY_MIN)
     row[SHOWN] = 1.0
     row[DRIVE] = _hours(drive_min)
-    row[DETOUR] = _hours(max(drive_min + onward[site.node].minutes - onward[unsigned(trip.node)].minutes, 0.0))
+    row[DETOUR] = _quarter_hours(max(drive_min + onward[site.node].minutes - onward[unsigned(trip.node)].minutes, 0.0))
     row[BATTERY] = _share(world, battery_kwh)
 
     least_kwh = reach[site.node].direct_kwh
@@ -207,12 +219,12 @@ def _write_queue(knowledge: StopKnowledge, trip: Any, station: int, arrival_min:
                 wait_min = believed_wait(wait_min, sight.wait_min, ago_min, back == 0)
                 row[SEEN] = 1.0 / (1.0 + ago_min / 60.0)
                 row[SEEN_OUT] = sight.working == 0
-    row[WAIT] = _hours(min(wait_min, _LONGEST_WAIT_MIN))
-    row[MEAN_WAIT] = _hours(min(mean_wait_min, _LONGEST_WAIT_MIN))
+    row[WAIT] = _quarter_hours(min(wait_min, _LONGEST_WAIT_MIN))
+    row[MEAN_WAIT] = _quarter_hours(min(mean_wait_min, _LONGEST_WAIT_MIN))
 
     usual = knowledge.usual[trip.day % 2, station]
     on_arrival = usual[slot_at(world.start_min, arrival_min, len(usual) - 1)]
     now = usual[slot_at(world.start_min, trip.clock_min, len(usual) - 1)]
-    row[USUAL_WAIT] = _hours(min(on_arrival.wait_min, _LONGEST_WAIT_MIN))
-    row[USUAL_NOW] = _hours(min(now.wait_min, _LONGEST_WAIT_MIN))
+    row[USUAL_WAIT] = _quarter_hours(min(on_arrival.wait_min, _LONGEST_WAIT_MIN))
+    row[USUAL_NOW] = _quarter_hours(min(now.wait_min, _LONGEST_WAIT_MIN))
     row[USUAL_OUT] = on_arrival.out

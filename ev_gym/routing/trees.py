@@ -103,12 +103,25 @@ def _root_number(world: World, target: Target) -> int:
 
 
 @inlined
+def quickest_row(world: World, trees: Trees, moment_number: int, target: Target) -> int:
+    """Return the row in `trees.branches` that the quickest ways to a target at a moment are kept in."""
+    if target.station == TO_DESTINATION:
+        return trees.to_stations + _wrapped(
+            moment_number * len(world.nodes) + target.destination, trees.to_destinations
+        )
+    return _wrapped(moment_number * len(world.stations) + target.station, trees.to_stations)
+
+
+@inlined
+def _wrapped(number: int, rows: int) -> int:
+    """Return `number % rows`, without the slow division where all the numbers fit."""
+    return number if number < rows else number % rows
+
+
+@inlined
 def quickest_tree(world: World, paths: Paths, trees: Trees, moment: Moment, target: Target) -> int:
     """Return the row in `trees.branches` of the quickest ways to a target, and fill it first on a cache miss."""
-    if target.station == TO_DESTINATION:
-        row = trees.to_stations + (moment.number * len(world.nodes) + target.destination) % trees.to_destinations
-    else:
-        row = (moment.number * len(world.stations) + target.station) % trees.to_stations
+    row = quickest_row(world, trees, moment.number, target)
     key = moment.key * (len(world.stations) + len(world.nodes)) + _root_number(world, target)
     if trees.keys[unsigned(row)] != key:
         believe_in(world, paths, moment)
@@ -121,7 +134,7 @@ def quickest_tree(world: World, paths: Paths, trees: Trees, moment: Moment, targ
 def frugal_tree(world: World, paths: Paths, trees: Trees, target: Target) -> int:
     """Return the row in `trees.branches` of the ways of least energy to a target. Only their `kwh` means anything."""
     root = _root_number(world, target)
-    row = trees.to_stations + trees.to_destinations + root % trees.frugal
+    row = trees.to_stations + trees.to_destinations + _wrapped(root, trees.frugal)
     if trees.keys[unsigned(row)] != root + 1:
         _fill_tree(world, paths, BY_ENERGY, target, trees.branches[row])
         trees.keys[row] = root + 1

@@ -93,6 +93,7 @@ def test_returns_add_up_to_the_gap_so_on_any_trip_every_failure_returns_less_tha
 def test_minari_records_an_episode_inside_the_wrapper(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     minari = pytest.importorskip("minari")
+    pytest.importorskip("jax", reason="Minari's DataCollector needs jax, which the project does not install")
     env = baselines.RegretWrapper(minari.DataCollector(gym.make(TOWN, **COMPACT), record_infos=True))
     _, info, _ = drive(env, env.reset(seed=0)[0], baselines.make_policy("greedy", env))
     assert info["regret_min"] == pytest.approx(info["elapsed_min"] - info["optimal_min"])

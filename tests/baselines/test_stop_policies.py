@@ -37,10 +37,11 @@ def test_furthest_drives_as_far_as_it_can_whatever_the_queue_and_takes_what_it_n
 
 
 def test_furthest_does_not_queue_at_a_station_that_it_sees_is_out_of_order():
-    scenario = line([0, 0, 1440, 0, 0, 0], sensing={"on_site": True})
-    assert stops_made(scenario, "furthest", 32)[0][0] == "n4"
-    scenario = line([0, 0, 0, 1440, 0, 0], sensing={"on_site": True})
-    assert stops_made(scenario, "furthest", 32)[0][0] == "n4"  # it arrives empty, and has no choice
+    roads, stations = [*LINE, ("n3", "side", 5, 10)], [Station("n3"), Station("side"), Station("n5")]
+    for wait_min, first_stop in ((50, "n3"), (1440, "side")):
+        minutes = [[24] * 7 + [10, wait_min, 0, 0]] * 200
+        scenario = tiny(roads, stations, Vehicle(32, 0.2), minutes, sensing={"on_site": True})
+        assert stops_made(scenario, "furthest", 26)[0][0] == first_stop
 
 
 def test_shortest_wait_stops_where_the_reported_queue_is_shortest():

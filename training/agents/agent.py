@@ -84,6 +84,7 @@ def save_agent(network: Network, path: str | Path, **notes: Any) -> None:
         OSError: If the file cannot be written.
     """
     name = next(name for name, kind in reversed(NETWORKS.items()) if isinstance(network, kind))  # subclasses first
+    settings: dict[str, Any]
     if isinstance(network, CandidateNetwork | Mlp):
         settings = {"width": network.width, "options": network.options}
     else:

@@ -15,7 +15,7 @@ _HERE, _CANDIDATE, _FURTHER = _ROLES = range(3)
 _ROLE_OF_ROW = torch.tensor([_HERE, *(_CANDIDATE if "candidate" in row else _FURTHER for row in STATION_ROWS[1:])])
 
 _SHOWN, _DRIVE = STATION_COLUMNS.index("shown"), STATION_COLUMNS.index("drive_h")
-_ARRIVAL = [STATION_COLUMNS.index(name) for name in ("battery", "drive_h", "detour_h")]
+_ARRIVAL = [STATION_COLUMNS.index(name) for name in ("battery", "drive_h", "detour_qh")]
 _IS_NO_QUEUE = torch.tensor([name not in QUEUE_COLUMNS for name in STATION_COLUMNS])
 _ALLOWED, _LEVEL = LEVEL_COLUMNS.index("allowed"), LEVEL_COLUMNS.index("battery")
 _BATTERY, _CAN_ARRIVE, _CAN_WAIT = (EV_COLUMNS.index(name) for name in ("battery", "can_arrive", "can_wait"))
@@ -52,7 +52,7 @@ class _Reader(nn.Module):
     def forward(self, values: Tensor) -> Tensor:
         """Map (rows, columns) to (rows, width)."""
         magnified = 2 * nn.functional.softsign(6 * values)
-        return self.linear(torch.cat([values.clamp(-4, 4), magnified], dim=1))
+        return self.linear(torch.cat([values, magnified], dim=1))
 
 
 def _layers(inputs: int, width: int, outputs: int) -> nn.Sequential:
@@ -65,7 +65,7 @@ class CandidateNetwork(nn.Module):
 
     1. Each station that is shown is encoded, together with the EV.
     2. The largest codes of the station here, of the candidates and of the further stations make a context.
-    3. Each candidate and each level looks at the stations that lie past it, and at the battery it would reach them with.
+    3. Each candidate and each level looks at the stations past it, and at the battery that would reach them.
     4. Each action is scored from its own code, the context, and what it saw ahead.
 
     So it fits any map and any number of levels, and the order of the candidates means nothing to it.

@@ -48,7 +48,11 @@ class Mlp(nn.Module):
     def sharing(cls, policy: Any, masked: bool) -> "Mlp":
         """Return a network whose layers are the very ones of an `MlpPolicy`. That of a DQN has no critic to share."""
         is_dqn = hasattr(policy, "q_net")
-        actor = policy.q_net.q_net if is_dqn else nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
+        actor: Any
+        if is_dqn:
+            actor = policy.q_net.q_net
+        else:
+            actor = nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
         network = cls(actor[0].out_features, actor[0].in_features, masked)
         network.actor = actor
         if not is_dqn:

@@ -30,8 +30,8 @@ def collect(
 ) -> None:
     """Record a policy's trips as a Minari dataset, in Minari's folder or in $MINARI_DATASETS_PATH."""
     dataset_id = dataset_id or datasets.default_id(scenario, f"{policy}-{action}" if action else policy)
-    settings = common.env_settings(split, sensing, participation, completer) | {"observation": observation}
-    settings["action"] = action
+    settings = common.env_settings(split, sensing, participation, completer)
+    settings |= {"observation": observation, "action": action}
     with progress_bar("Collecting", episodes) as advance:
         dataset = datasets.collect(scenario, policy, dataset_id, episodes, seed, progress=advance, **settings)
     path = dataset.storage.data_path.parent

@@ -37,9 +37,7 @@ def train(
     ] = None,
     policy: Annotated[
         str | None,
-        typer.Option(
-            help="scorer (compact observation), graph (full), navigator (raw) or fleet-scorer; for stops, candidates or mlp."
-        ),
+        typer.Option(help="For roads: scorer, graph, navigator or fleet-scorer. For stops: candidates or mlp."),
     ] = None,
     imitate: Annotated[str | None, typer.Option(help="A planner to imitate first, such as forecast.")] = None,
     vehicles: Annotated[

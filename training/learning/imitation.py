@@ -59,5 +59,5 @@ def imitate(
             torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
             optimizer.step()
         teacher_drives = random.random(env.num_envs) > 4 * done
-        obs = env.step(np.where(teacher_drives, taught, student.act(obs, indices)))[0]  # type: ignore[assignment]
+        obs = env.step(np.where(teacher_drives, taught, student.act(obs, indices)))[0]
         done = advance(env.num_envs)

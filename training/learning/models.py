@@ -34,7 +34,7 @@ def make_env(recipe: Recipe, scenario: Scenario | Maps) -> EVVecEnv:
     uses_regret = recipe.reward == "regret" and "vehicles" not in recipe.env and recipe.algorithm != "rollouts"
     env_class = RegretVecEnv if uses_regret else EVVecEnv
     network = NETWORKS[recipe.policy]
-    seen = {"action": action_of(network), "observation": network.observation}
+    seen: dict[str, Any] = {"action": action_of(network), "observation": network.observation}
     threads = recipe.threads if os.environ.get("OMP_NUM_THREADS") else None
     return env_class(scenario, recipe.envs, split="train", threads=threads, **seen, **recipe.env)
 
@@ -76,6 +76,8 @@ def make_model(recipe: Recipe, env: EVVecEnv, seed: int, learning_rate: Callable
     network: dict[str, Any] = {"network": recipe.policy, "width": recipe.width}
     if recipe.hide_queues:
         network["options"] = {"hide_queues": True}
+    if recipe.algorithm == "rollouts":
+        network["optimizer_kwargs"] = {"fused": True}  # its many small tensors would take a fifth of each update
     if recipe.policy == "mlp":
         policy, network = "MlpPolicy", {"net_arch": [recipe.width] * 2, "activation_fn": torch.nn.ReLU}
     try:

@@ -35,12 +35,15 @@ class _Whole(BaseFeaturesExtractor):
 
     def __init__(self, observation_space: Any, network: NetworkKind, width: int, **options: Any) -> None:
         network_class = network if isinstance(network, type) else NETWORKS[one_of("network", network, NETWORKS)]
-        parts = observation_space.spaces if isinstance(observation_space, spaces.Dict) else {"stops": observation_space}
+        parts: dict[str, Any] = {"stops": observation_space}
+        if isinstance(observation_space, spaces.Dict):
+            parts = observation_space.spaces
+        if ("stops" in parts) != (action_of(network_class) == "stops"):
+            action = action_of(network_class)
+            raise ScenarioError(f'The {network} network chooses {action}. Use action="{action}".')
         if missing := [key for key in network_class.reads if key not in parts]:
             wanted = json.dumps(network_class.observation)
-            how = f'action="{action_of(network_class)}" and observation={wanted}'
-            how = how if "stops" in (*parts, *missing) else f"observation={wanted}"
-            raise ScenarioError(f"The {network} network reads {', '.join(missing)}. Use {how}.")
+            raise ScenarioError(f"The {network} network reads {', '.join(missing)}. Use observation={wanted}.")
         if action_of(network_class) == "stops":
             actions = len(mask_columns(parts["stops"].shape[0]))
         elif parts["vehicle"].shape == (len(VEHICLE_FEATURES),):
@@ -52,7 +55,7 @@ class _Whole(BaseFeaturesExtractor):
         self._one_hot = [key for key in PLACES if isinstance(parts.get(key), spaces.Discrete)]
         self._lows = {key: -1.0 if key == "vehicle" else 0.0 for key in network_class.reads if key not in PLACES}
         self._lows.pop("stops", None)
-        if "links" in self._lows and parts["links"].low.min() == -LARGEST:  # type: ignore[attr-defined]
+        if "links" in self._lows and parts["links"].low.min() == -LARGEST:
             self._lows["links"] = -LARGEST  # the map has descents, whose energy is negative
 
     def forward(self, obs: Tensor | dict[str, Tensor]) -> Tensor:

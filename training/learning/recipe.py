@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from baselines.registry import named_policies
+from baselines.registry import FLEET_POLICIES, POLICIES
 from ev_gym import ScenarioError
 from ev_gym.interface.inputs import BUILTIN, Reading, number, one_of, portable_name, read_text, suggest, whole
 from ev_gym.interface.running import checked_vehicles
@@ -88,7 +88,7 @@ class Recipe:
         one_of("policy", self.policy, ROAD_NETWORKS + STOP_NETWORKS)
         one_of("reward", self.reward, ("regret", "time"))
         if self.imitate is not None:
-            one_of("planner to imitate", self.imitate, named_policies())
+            one_of("planner to imitate", self.imitate, POLICIES | FLEET_POLICIES)
         if self.minutes is not None:
             number("minutes", self.minutes, above=True)
         number("learning_rate", self.learning_rate, 0, 1, above=True)

@@ -5,8 +5,8 @@ agent then finishes as well as it now can. All the copies meet the same traffic 
 cancels in their differences. The network learns to predict those differences, and its best prediction is its policy.
 
 It learns from the plain costs of its own trips alone. No planner and no oracle takes part, and the agent that finishes
-a copy knows no more of the future than it does in a test. The idea is that of deep controlled learning (Temizöz et al.),
-which fits the winning action where this fits every action's cost.
+a copy knows no more of the future than it does in a test. The idea is that of deep controlled learning (Temizöz et
+al.), which fits the winning action where this fits every action's cost.
 """
 
 import math
@@ -19,23 +19,29 @@ from stable_baselines3.common.utils import update_learning_rate
 from torch import Tensor
 
 from ev_gym import Maps, stop_mask
-from ev_gym.interface.driver import Array
+from ev_gym.interface.driver import GO_TO_DESTINATION, Array
 from ev_gym.interface.kernels import ARRIVED, UNDER_WAY
 from ev_gym.interface.running import FEW_MAPS, TripBatch, new_batch, twin_of
 from training.agents.agent import Network
 from training.learning.recipe import Recipe
 
+# Playing.
 _TRIED = 4  # actions at each decision
-_MOST_DECISIONS = 40  # a trip that needs more counts as lost
+_LAST_DRIVES_TRIED = 0.25  # the share of the decisions to drive to the destination that are tried: they teach little
+_DRIVING, _TRYING = 0.2, 0.4  # the temperatures at which actions are drawn, as shares of the expected noise
+_MOST_DECISIONS = 40  # a trip that needs more counts as failed
+_FAILURE_MIN = 60.0  # how much more a failure counts as costing than the worst arrival from the same decision
 _WORST_MIN = 600.0  # the most that an action counts as losing to the best that was tried
-_LOST_MIN = 1440.0  # what a trip that does not arrive costs on top
-_MIN_PER_SCORE = 20.0  # a score is minus the minutes lost, over this
-_DRIVING_MIN, _TRYING_MIN, _WEIGHING_MIN = 2.0, 4.0, 4.0  # the temperatures of three softmaxes over the minutes lost
-_EVEN_WEIGHT = 0.1
-_MEMORY, _MINIBATCH, _REUSE = 40_000, 256, 6
-_TRIPS_PER_MAP = 32
+_TRIPS_PER_MAP = 48
 _ROWS_AT_ONCE = 1024  # more do not fit the processor's cache
 _NOT_TRIED = -1
+
+# Learning.
+_MIN_PER_SCORE = 20.0  # a score is minus the minutes lost, over this
+_MEMORY, _RECENT_SHARE = 60_000, 0.3
+_MINIBATCH = 512
+_REUSE = 7  # how often each decision is learned from, on average
+_EVEN_WEIGHT, _NOISE_WEIGHT, _LEAST_NOISE = 0.1, 0.02, 0.05
 
 
 class Decisions(NamedTuple):
@@ -69,8 +75,12 @@ class _Memory:
         self._added += len(rows)
 
     def sample(self, random: np.random.Generator) -> list[Tensor]:
-        """Draw a minibatch, as a tensor for each field of `Decisions`."""
-        rows = random.integers(min(self._added, _MEMORY), size=_MINIBATCH)
+        """Draw a minibatch, as a tensor for each field of `Decisions`.
+
+        Early on the policy changes fast, so it draws only from the last _RECENT_SHARE of all that were ever added.
+        """
+        recent = min(math.ceil(_RECENT_SHARE * self._added), _MEMORY)
+        rows = (self._added - 1 - random.integers(recent, size=_MINIBATCH)) % _MEMORY
         return [torch.from_numpy(array[rows]) for array in self._arrays]
 
 
@@ -86,16 +96,19 @@ class _Player:
         self.network, self.random = network, random
         self.steps = 0
 
-    def gains_min(self, obs: Array) -> Array:
-        """Return how many minutes the network expects each action to gain, which is very low for a masked one."""
+    def preferences(self, obs: Array) -> Array:
+        """Return each action's score over the decision's expected noise. That of a masked action is very low."""
         self.steps += len(obs)
+        parts = []
         with torch.inference_mode():
-            parts = [self.network({"stops": part})[0] for part in torch.from_numpy(obs).split(_ROWS_AT_ONCE)]
-        return _MIN_PER_SCORE * torch.cat(parts).numpy()
+            for part in torch.from_numpy(obs).split(_ROWS_AT_ONCE):
+                scores, values = self.network({"stops": part})
+                parts.append(scores / _noise(values)[:, None])
+        return torch.cat(parts).numpy()
 
-    def ranked(self, gains_min: Array, temperature_min: float) -> Array:
+    def ranked(self, preferences: Array, temperature: float) -> Array:
         """Draw each row's actions from a softmax, without replacement, by the Gumbel-max trick."""
-        return np.argsort(-(gains_min / temperature_min + self.random.gumbel(size=gains_min.shape)), axis=1)
+        return np.argsort(-(preferences / temperature + self.random.gumbel(size=preferences.shape)), axis=1)
 
     def play(self, batch: TripBatch) -> Decisions:
         """Drive a batch's new trips to their ends, and then try out the actions at each decision that had a choice."""
@@ -105,15 +118,16 @@ class _Player:
             if not len(indices):
                 break
             obs = batch.observe(indices)["stops"]
-            gains_min, allowed = self.gains_min(obs), stop_mask(obs)
-            is_best = gains_min == gains_min.max(axis=1, keepdims=True)
-            to_try = self.ranked(np.where(is_best, np.inf, gains_min), _TRYING_MIN)[:, :_TRIED]
-            has_choice = allowed.sum(axis=1) > 1
+            preferences, allowed = self.preferences(obs), stop_mask(obs)
+            is_best = preferences == preferences.max(axis=1, keepdims=True)
+            to_try = self.ranked(np.where(is_best, np.inf, preferences), _TRYING)[:, :_TRIED]
+            is_plain = is_best[:, GO_TO_DESTINATION] & (self.random.random(len(obs)) > _LAST_DRIVES_TRIED)
+            has_choice = (allowed.sum(axis=1) > 1) & ~is_plain
             seen.append(obs[has_choice])
             tried.append(np.where(np.take_along_axis(allowed, to_try, axis=1), to_try, _NOT_TRIED)[has_choice])
             states.append(batch.trips[indices[has_choice]])
             actions = np.zeros(len(batch.trips), np.int64)
-            actions[indices] = self.ranked(gains_min, _DRIVING_MIN)[:, 0]
+            actions[indices] = self.ranked(preferences, _DRIVING)[:, 0]
             batch.step(actions)
         all_tried = np.concatenate(tried)
         all_states = np.concatenate(states).view(batch.trips.dtype)
@@ -122,22 +136,25 @@ class _Player:
     def _try_out(self, batch: TripBatch, states: Array, tried: Array) -> Array:
         """Take each action in `tried` on a copy of its TRIP record, finish the trips, and return the minutes lost."""
         decision, place = np.nonzero(tried != _NOT_TRIED)
-        costs_min = np.full(tried.shape, np.inf)
+        costs_min = np.full(tried.shape, np.nan)
         if len(decision):
             copies = twin_of(batch, states[decision], "stops", "stops")
             copies.step(tried[decision, place])
             costs_min[decision, place] = self._finish(batch, copies.trips, _MOST_DECISIONS)
+        has_arrived = np.isfinite(costs_min)
+        worst_min = costs_min.max(axis=1, keepdims=True, where=has_arrived, initial=0.0)
+        costs_min = np.where(has_arrived, costs_min, worst_min + _FAILURE_MIN)
         lost_min = costs_min - costs_min.min(axis=1, keepdims=True)
         return np.minimum(lost_min, _WORST_MIN).astype(np.float32)
 
     def _finish(self, batch: TripBatch, trips: Array, decisions_left: int) -> Array:
-        """Return what some TRIP records cost in the end, if the network takes its best action from there on."""
-        costs_min = trips["spent_min"] + np.where(trips["ending"] == ARRIVED, 0.0, _LOST_MIN)
+        """Return what some TRIP records cost if the network takes its best actions from there, or NaN if they fail."""
+        costs_min = np.where(trips["ending"] == ARRIVED, trips["spent_min"], np.nan)
         under_way = np.flatnonzero(trips["ending"] == UNDER_WAY)
         if len(under_way) and decisions_left:
             distinct, copy_of = _distinct(trips[under_way])
             copies = twin_of(batch, distinct, "stops", "stops")
-            copies.step(self.gains_min(copies.observe()["stops"]).argmax(axis=1))
+            copies.step(self.preferences(copies.observe()["stops"]).argmax(axis=1))
             costs_min[under_way] = self._finish(batch, copies.trips, decisions_left - 1)[copy_of]
         return costs_min
 
@@ -155,15 +172,16 @@ def _distinct(trips: Array) -> tuple[Array, Array]:
 def _new_trips(batch: TripBatch, recipe: Recipe, random: np.random.Generator) -> TripBatch:
     """Return a batch of new training trips. That is `batch` itself, unless it has too many maps to keep loaded.
 
-    Of so many maps, a few are drawn. The trips on each then share their day and their departure, so that its reports are
-    completed once for all of them.
+    Of so many maps, a few are drawn, each the smaller of two: a small map teaches as much for less. The trips on
+    each then share their day and their departure, so that its reports are completed once for all of them.
     """
     maps = batch.scenario
     if not isinstance(maps, Maps) or len(maps.train) <= FEW_MAPS:
         batch.reset()
         return batch
     count = min(max(recipe.envs // _TRIPS_PER_MAP, 1), FEW_MAPS)
-    few = [maps.scenario("train", int(number)) for number in random.choice(len(maps.train), count, replace=False)]
+    drawn = [maps.scenario("train", int(number)) for number in random.integers(len(maps.train), size=2 * count)]
+    few = [min(pair, key=lambda each: len(each.row_names)) for pair in zip(drawn[::2], drawn[1::2], strict=True)]
     batch = new_batch(few, recipe.envs, action="stops", threads=batch.threads, **recipe.env)
     batch.streams = random.integers(2**64, size=recipe.envs, dtype=np.uint64)
     batch.reset()
@@ -174,21 +192,37 @@ def _new_trips(batch: TripBatch, recipe: Recipe, random: np.random.Generator) ->
     return batch
 
 
+def _noise(value: Tensor) -> Tensor:
+    """Turn the network's second output into the size that it expects of its own errors, in the units of its scores."""
+    return (value.clamp(-4, 4) - 1).exp() + _LEAST_NOISE
+
+
 def _loss(network: Network, obs: Tensor, tried: Tensor, lost_min: Tensor) -> Tensor:
-    """Return the mean squared error of the scores of the actions that were tried, up to a constant for each decision.
+    """Return the weighted squared error of the tried actions' scores, up to a constant for each decision.
 
         error(a) = score(a) + lost(a) / _MIN_PER_SCORE
-        loss = the variance of error(a) over the actions, with the weights w(a)
+        spread = the standard deviation of error(a) over the actions, with the weights w(a)
+        loss = the mean of spread^2, with the weights noise^-1.5
+             + _NOISE_WEIGHT (log noise + spread / noise)
 
-    w is mostly a softmax of the scores, so the network spends itself on the actions that it might take.
+    w is mostly a softmax of the scores, so the network spends itself on the actions that it might take. The last term
+    teaches it the noise of each decision. A choice in a town is worth minutes and one between broken chargers hours,
+    so without those weights the noisy decisions would drown the others. No weight depends on how a trip turned out,
+    so none biases a score.
     """
     was_tried = tried != _NOT_TRIED
-    scores = network({"stops": obs})[0].gather(1, tried.clamp(min=0))
-    likely = (scores.detach() * _MIN_PER_SCORE / _WEIGHING_MIN).masked_fill(~was_tried, -torch.inf).softmax(dim=1)
+    all_scores, values = network({"stops": obs})
+    scores, noise = all_scores.gather(1, tried.clamp(min=0)), _noise(values)
+    logits = (scores / (_TRYING * noise[:, None])).detach()
+    likely = logits.masked_fill(~was_tried, -torch.inf).softmax(dim=1)
     weights = (1 - _EVEN_WEIGHT) * likely + _EVEN_WEIGHT * was_tried / was_tried.sum(dim=1, keepdim=True)
+
     errors = torch.where(was_tried, scores + lost_min / _MIN_PER_SCORE, 0.0)
     mean_error = (weights * errors).sum(dim=1, keepdim=True)
-    return (weights * (errors - mean_error) ** 2).sum(dim=1).mean()
+    variance = (weights * (errors - mean_error) ** 2).sum(dim=1)
+    trust = noise.detach() ** -1.5
+    noise_loss = noise.log() + variance.detach().sqrt() / noise
+    return (trust * variance).sum() / trust.sum() + _NOISE_WEIGHT * noise_loss.mean()
 
 
 def learn_from_rollouts(

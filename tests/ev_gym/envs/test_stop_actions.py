@@ -144,7 +144,7 @@ def test_queues_outages_and_prices_change_no_candidate(name):
     for seed in range(30):
         first, second = (env.reset(seed=seed)[0] for env in envs)
         assert envs[0].actions[:9] == envs[1].actions[:9]
-        waits_differed |= named(first, "candidate_0")["wait_h"] != named(second, "candidate_0")["wait_h"]
+        waits_differed |= named(first, "candidate_0")["wait_qh"] != named(second, "candidate_0")["wait_qh"]
     assert waits_differed
 
 
@@ -153,17 +153,17 @@ def test_the_columns_hold_the_facts_of_a_small_map():
     env, obs = started(tiny(LINE, STATIONS, CAR, minutes), "A", "B", 15, 150, action="stops", sensing="perfect")
     assert [action.to for action in env.actions[:4]] == ["B", "S", "U", None]
     ev = {"battery": 0.5, "can_arrive": 0, "drive_h": 2, "least_energy": 4 / 3, "quick_energy": 4 / 3}
-    near = {"drive_h": 0.5, "detour_h": 0, "battery": 1 / 6, "onward_h": 1.5, "least_energy": 1, "next_energy": 1 / 3}
-    near |= {"is_enough": 1, "per_plug": 0.5, "fill_h": 0.4, "charge_h": 25 / 60, "wait_h": 0.1, "mean_wait_h": 0.1}
-    aside = {"drive_h": 0.7, "detour_h": 0.4, "battery": 0.1, "is_enough": 0, "per_plug": 1, "wait_h": 0}
-    far = {"shown": 1, "drive_h": 1, "battery": -1 / 6, "onward_h": 1, "next_energy": 2 / 3, "wait_h": 0.3}
+    near = {"drive_h": 0.5, "detour_qh": 0, "battery": 1 / 6, "onward_h": 1.5, "least_energy": 1, "next_energy": 1 / 3}
+    near |= {"is_enough": 1, "per_plug": 0.5, "fill_h": 0.4, "charge_h": 25 / 60, "wait_qh": 0.4, "mean_wait_qh": 0.4}
+    aside = {"drive_h": 0.7, "detour_qh": 1.6, "battery": 0.1, "is_enough": 0, "per_plug": 1, "wait_qh": 0}
+    far = {"shown": 1, "drive_h": 1, "battery": -1 / 6, "onward_h": 1, "next_energy": 2 / 3, "wait_qh": 1.2}
     for row, wanted in {"ev": ev, "candidate_0": near, "candidate_1": aside, "further_0": far}.items():
         assert {name: named(obs, row)[name] for name in wanted} == pytest.approx(wanted, abs=1e-5), row
     assert not any(named(obs, "here").values())
 
     obs, reward, *_ = env.step(1)
-    assert reward == -0.5
-    assert named(obs, "here")["wait_h"] == pytest.approx(0.1)
+    assert reward == pytest.approx(-0.5)
+    assert named(obs, "here")["wait_qh"] == pytest.approx(0.4)
     assert list(named(obs, "level_0").values()) == pytest.approx([1, 0.5, 10 / 60, 0, 0])
     assert list(named(obs, "level_1").values()) == pytest.approx([1, 1, 25 / 60, 0, 1])
     assert not stop_tables(obs).levels[2:].any()
@@ -175,8 +175,8 @@ def test_prices_the_wait_for_one_and_what_was_seen_on_site_are_shown():
     scenario = tiny(LINE, stations, CAR, minutes, cost={"money_per_hour": 10}, sensing={"on_site": True})
     env, obs = started(scenario, "S", "B", 12, 150, action="stops", sensing="none")
     here, ev = named(obs, "here"), named(obs, "ev")
-    assert [here[name] for name in ("price_h", "fee_h", "seen", "seen_out", "wait_h")] == pytest.approx(
-        [1.5, 0.2, 1, 1, 2]
+    assert [here[name] for name in ("price_h", "fee_h", "seen", "seen_out", "wait_qh")] == pytest.approx(
+        [1.5, 0.2, 1, 1, 8]
     )
     assert [ev[name] for name in ("can_wait", "next_price_in_h", "next_price_h")] == pytest.approx([1, 0.5, 0.6])
     assert named(obs, "level_1")["money_h"] == pytest.approx((2 + 0.5 * 18) / 10)
@@ -195,7 +195,7 @@ def test_the_usual_wait_is_the_mean_of_other_days_at_the_time_of_arrival():
     for seed in range(60):
         row = named(env.reset(seed=seed)[0], "candidate_0")
         if row["shown"]:
-            shown.append(60 * row["usual_wait_h"])
+            shown.append(15 * row["usual_wait_qh"])
             true.append(
                 mean_min[stations.index(env.actions[1].to), int((env.state.clock_min + 60 * row["drive_h"]) // 5)]
             )
@@ -208,6 +208,14 @@ def test_an_ev_cannot_shuttle_between_two_stations():
     env, _ = started(tiny(roads, [Station("S"), Station("T")]), "A", "B", 5, action="stops")
     assert drive(env, None, lambda _: 0)[1]["is_success"]
     assert len(env.route) < 8
+
+
+def test_an_ev_that_has_charged_is_offered_no_station_behind_that_stop_nor_a_dead_end():
+    roads = [("R", "S", 20, 15), ("S", "T", 100, 60), ("T", "B", 140, 200), ("S", "X", 100, 10), ("X", "B", 160, 100)]
+    env, _ = started(tiny(roads, [Station(node) for node in "RSTX"]), "S", "B", 29, action="stops")
+    assert {action.to for action in env.actions[1:9]} == {"R", "T", "X", None}
+    env.step(9)
+    assert {action.to for action in env.actions[1:9]} == {"T", None}
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -276,7 +284,9 @@ def test_a_vehicle_with_more_levels_gets_more_actions():
 def test_a_users_reward_is_summed_over_the_roads():
     def toll(before, action, after):
         return (
-            -(after.distance_km - before.distance_km) - (100 if action.road == "2" else 0) - (action.kind == "charge")
+            -(after.distance_km - before.distance_km)
+            - (100 if action.road == scenario.network.road_ids[0] else 0)
+            - (action.kind == "charge")
         )
 
     scenario = tiny(LINE, STATIONS, CAR)

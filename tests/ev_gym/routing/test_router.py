@@ -53,8 +53,9 @@ def test_it_offers_every_useful_station_in_range_by_the_quickest_route_that_the_
         offered = {}
         for action, meaning in enumerate(env.actions):
             if meaning.kind == "drive" and meaning.allowed:
-                names = [f"candidate_{action - 1}.drive_h"] if action else ["ev.drive_h", "ev.slower_h"]
-                offered[index[meaning.to]] = 60 * sum(column(obs["stops"], name) for name in names)
+                hours = column(obs["stops"], f"candidate_{action - 1}.drive_h" if action else "ev.drive_h")
+                slower_min = 0 if action else 15 * column(obs["stops"], "ev.slower_qh")
+                offered[index[meaning.to]] = 60 * hours + slower_min
         assert offered == pytest.approx({node: time for node, time in wanted.items() if time < math.inf}, abs=0.01)
 
 

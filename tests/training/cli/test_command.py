@@ -201,3 +201,18 @@ def test_train_loads_its_scenario_once_and_a_home_folders_path_is_kept_whole(run
     assert len(reads) == 2
     register("HomeCity-v0", "~/city")
     assert gym.registry.pop("HomeCity-v0").kwargs["scenario"] == str(tmp_path / "city")
+
+
+def test_compare_and_plan_take_road_and_stop_policies_side_by_side(run, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import ev_gym\n\ndef first(obs):\n    return ev_gym.stop_mask(obs).argmax()\n\nfirst.chooses = 'stops'\n"
+    )
+    names = "backtracking,furthest,first-allowed,pretrained-stops,mine.py:first"
+    outputs = ("--csv", "a.csv", "--report", "a.html")
+    policies = run("compare", "town", "--policies", names, "--episodes", 8, *outputs, "--json")["policies"]
+    assert policies["mine.py:first"]["mean_min"] == policies["first-allowed"]["mean_min"]
+    assert "pretrained-stops" in (tmp_path / "a.html").read_text(encoding="utf-8")
+    row = next(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
+    trip = run("plan", "town", "--policy", "furthest", "--seed", row["seed"], "--json")
+    assert trip["elapsed_min"] == pytest.approx(float(row["furthest_total_min"]))
+    assert len(trip["legs"]) == len(trip["actions"]) > 2
