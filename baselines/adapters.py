@@ -19,10 +19,17 @@ class Translated(Policy):
         observation: What that policy is shown.
     """
 
+    reads_units = True
+
     def __init__(self, env: Any, make: Callable[[Any], Policy], observation: ObservationName) -> None:
         super().__init__(env)
         self._imagined = Imagined(env, observation)
         self.policy = make(self._imagined)
+
+    def reset(self) -> None:
+        """Call the inner policy's `reset`, if it has one."""
+        if hasattr(self.policy, "reset"):
+            self.policy.reset()
 
     def act(self, obs: Batch, indices: Array) -> Array:
         """Return each trip's action, of the environment's own kind."""

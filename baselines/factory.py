@@ -1,5 +1,6 @@
 """Making a policy for an environment from a name, a class, a model or a function."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from baselines.fleet.each import PolicyPerVehicle
 from baselines.models import ModelPolicy, is_model, likely_observation, shows_stops, warn_if_unnormalised
 from baselines.policy import Policy, PolicyPerEnv, PolicyPerMap
 from baselines.registry import named_policies
+from baselines.simple import Random
 from ev_gym import ScenarioError
 from ev_gym.interface.driver import ACTIONS, Driver, ObservationName, has_many_maps, is_fleet, parts_of
 from ev_gym.interface.inputs import one_of
@@ -59,7 +61,7 @@ class PolicyFactory:
 
         Args:
             policy: A planner's name, a `Policy` subclass, a Stable-Baselines3 model, a function of the observation,
-                or a factory, which is returned as it is.
+                or a factory, which keeps all that it states.
             observation: What a function, a model or a `Policy` subclass is shown. Built-in planners keep their own.
             action: "roads" or "stops", for a policy that has no attribute `chooses` to say which.
 
@@ -71,7 +73,7 @@ class PolicyFactory:
                 as it is bound to its own environment.
         """
         if isinstance(policy, PolicyFactory):
-            return policy
+            return dataclasses.replace(policy, chooses=action) if action and not policy.chooses else policy
         if isinstance(policy, str):
             policy = named_policies()[one_of("policy", policy, named_policies())]
         if isinstance(policy, type) and issubclass(policy, Policy):
@@ -130,6 +132,8 @@ class PolicyFactory:
     def through(self, action: str) -> "PolicyFactory":
         """Make a factory for the same policy that `evaluate` runs with the other kind of action, by translating it.
 
+        A policy that does not say which kind it chooses is taken to choose the other.
+
         Args:
             action: "roads" or "stops".
 
@@ -142,7 +146,10 @@ class PolicyFactory:
         if not self.batched:
             raise ScenarioError("Only a Policy or a model can be translated. Write the function as a Policy's `act`.")
         shown: ObservationName = "stops" if one_of("action", action, ACTIONS) == "stops" else ("vehicle",)
-        return PolicyFactory(self.bound_to, shown, batched=True, chooses=action)
+        inner = self
+        if self.chooses is None and self.make is not Random:  # which takes either kind as it is
+            inner = dataclasses.replace(self, chooses="roads" if action == "stops" else "stops")
+        return PolicyFactory(inner.bound_to, shown, batched=True, chooses=action)
 
     def bound_to(self, env: Any, seed: int | None = None) -> Any:
         """Make the policy for an environment.
@@ -153,7 +160,12 @@ class PolicyFactory:
 
         Returns:
             A `policy(obs)`. It holds a policy for each inner environment, map or EV, where one cannot serve them all.
+
+        Raises:
+            ScenarioError: If the policy is a plain function that chooses the other kind of action.
         """
+        if self.chooses and not self.batched and self.chooses != Driver((parts_of(env) or [env])[0]).action:
+            raise ScenarioError(f'This function chooses {self.chooses}. Make its env with action="{self.chooses}".')
         parts = parts_of(env) if self.batched else None
         if parts is not None:
             seeds = [None if seed is None else seed + at for at in range(len(parts))]

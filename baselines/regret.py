@@ -148,7 +148,8 @@ class RegretWrapper(_SingleBase):
 class RegretReward(_SingleBase):
     """A wrapper that replaces the reward with minus the time that each step lost in hindsight, scaled by the optimum.
 
-    An episode's rewards add up to -0.1 times its gap in percent. A failure counts at its penalty.
+    An episode's rewards add up to -0.1 times its gap in percent. A failure counts at its penalty. An episode that
+    `max_episode_steps` cuts short pays only for its steps so far, as it does with the plain reward.
 
     Args:
         env: A single or a vector Gymnasium environment. For a vector one, the result is a `VectorWrapper`.

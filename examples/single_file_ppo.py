@@ -33,7 +33,7 @@ class ActorCritic(nn.Module):
         self.critic = layers(inputs, 1)
 
     def forward(self, obs: Tensor) -> tuple[Categorical, Tensor]:
-        allowed = torch.from_numpy(ev_gym.stop_mask(obs.numpy()))  # the observation holds its own mask
+        allowed = ev_gym.stop_mask(obs)  # the observation holds its own mask
         return Categorical(logits=self.actor(obs).masked_fill(~allowed, -1e8)), self.critic(obs).squeeze(-1)
 
 

@@ -420,11 +420,12 @@ class TripBatch(OldBatchNames):
         self.maps.change_trips(scenario)
         self.scenario = scenario
 
-    def checked(self, actions: Any) -> Array:
+    def checked(self, actions: Any, count: int | None = None) -> Array:
         """Check a user's actions.
 
         Args:
             actions: One for each trip.
+            count: How many there must be, if they are for only some of the trips.
 
         Returns:
             A new int64 array of them.
@@ -433,7 +434,7 @@ class TripBatch(OldBatchNames):
             ScenarioError: If there are too few or too many, or one is not in the action space.
         """
         array = np.asarray(actions)
-        count = len(self.trips)
+        count = count or len(self.trips)
         if array.dtype.kind in "iu" and array.size == count:
             array = np.array(array, np.int64).reshape(-1)
             if array.view(np.uint64).max() < self.action_count:  # as unsigned, a negative number is huge

@@ -55,7 +55,7 @@ class Imagined:
         other_action = "roads" if real.action == "stops" else "stops"
         self.unwrapped = twin_of(real, real.trips.copy(), other_action, observation)
         self._moves = np.zeros(len(real.trips), MOVE)  # the stop action that each real trip is in the middle of
-        self._expected = np.zeros((len(real.trips), 2), np.int64)  # its `number` and `steps` after that road
+        self._expected = np.zeros((len(real.trips), 3), np.int64)  # its `number`, `steps` and `last_action` next
 
     def _copy_trips(self) -> None:
         """Make the imagined trips equal to the real ones."""
@@ -65,8 +65,15 @@ class Imagined:
         twin.trips[:] = self._real.trips
         twin.maps, twin.scenario, twin.ready = self._real.maps, self._real.scenario, True
 
+    def _ask(self, choose: Choose, indices: Array) -> Array:
+        """Return a policy's actions for some imagined trips, or raise ScenarioError if one is not in its space."""
+        twin = self.unwrapped
+        return twin.checked(choose(twin.observe(indices), indices), len(indices))
+
     def road_actions(self, indices: Array, choose: Choose) -> Array:
-        """Drive an environment of road actions with a policy that chooses stops. It is asked once each drive is over.
+        """Drive an environment of road actions with a policy that chooses stops.
+
+        The policy is asked again once a drive is over, or if the last road taken was not the router's.
 
         Args:
             indices: The positions of the trips in the environment.
@@ -78,7 +85,7 @@ class Imagined:
         self._copy_trips()
         twin = self.unwrapped
         trips, moves = twin.trips[indices], self._moves[indices]
-        now = np.c_[trips["number"], trips["steps"]]
+        now = np.c_[trips["number"], trips["steps"], trips["last_action"]]
         is_driving = (moves["stage"] == DRIVING) & (now == self._expected[indices]).all(axis=1)
         for one_map, rows in twin.maps.split(trips):
             with copied_rows((trips, moves, is_driving), rows) as own:
@@ -86,14 +93,13 @@ class Imagined:
 
         asked = np.flatnonzero(~is_driving)
         if len(asked):
-            chosen = np.asarray(choose(twin.observe(indices[asked]), indices[asked]), np.int64)
-            moves[asked] = new_moves(trips[asked], chosen)
+            moves[asked] = new_moves(trips[asked], self._ask(choose, indices[asked]))
         actions = np.zeros(len(indices), np.int64)
         for one_map, rows in twin.maps.split(trips):
             with copied_rows((trips, moves), rows) as own:
                 actions[rows] = one_map.road_actions(*own)
         self._moves[indices] = moves
-        self._expected[indices] = now + np.array([0, 1])
+        self._expected[indices] = np.c_[trips["number"], trips["steps"] + 1, actions]
         return actions
 
     def stop_actions(self, indices: Array, choose: Choose) -> Array:
@@ -129,7 +135,7 @@ class Imagined:
         actions = np.full(len(indices), _UNDECIDED)
         rows = np.arange(len(indices))  # those that are still being followed
         for roads_driven in range(len(world.nodes)):
-            road_actions = np.asarray(choose(twin.observe(indices[rows]), indices[rows]), np.int64)
+            road_actions = self._ask(choose, indices[rows])
             if roads_driven == 0:
                 for row in np.flatnonzero(~is_drive(world, road_actions)):
                     actions[row] = stop_action_at_station(world, road_actions[row])
@@ -164,7 +170,7 @@ def _move_along(world: World, reaches: ReachCache, trips: Array, actions: Array,
     """Put each trip whose action is an allowed drive at the end of that road, in no time, and mark it `has_moved`."""
     for at, trip in enumerate(trips):
         reach = reach_to(world, reaches, trip.destination, trip.cache_place)
-        if 0 <= actions[at] < world.actions and kind_of(world, trip, actions[at]) == DRIVE:
+        if kind_of(world, trip, actions[at]) == DRIVE:
             battery_kwh = battery_if_allowed(world, reach, trip, actions[at])
             if battery_kwh >= 0.0:
                 trip.node = link_of(world, trip.node, actions[at]).to

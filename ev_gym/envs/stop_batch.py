@@ -13,6 +13,7 @@ from ev_gym.episode.stops import DONE, LOGGED, new_moves
 from ev_gym.episode.trip import write_results
 from ev_gym.errors import one_of
 from ev_gym.jit import Array
+from ev_gym.observation.keys import KEYS, OBSERVATIONS
 from ev_gym.observation.observer import ObservationName
 from ev_gym.observation.stop_columns import stop_mask
 from ev_gym.world.actions import ACTIONS, SKIP
@@ -42,6 +43,12 @@ class StopBatch(TripBatch):
     action = "stops"
     _default_observation = "stops"
     _changing = (*TripBatch._changing, "replaced", "decisions", "routes")
+
+    def _checked_observation(self, observation: ObservationName | None) -> str | tuple[str, ...]:
+        """Return a user's `observation=` as a name or a tuple of keys, or raise ScenarioError."""
+        if isinstance(observation, str) and observation not in KEYS:
+            one_of("observation", observation, ("stops", *OBSERVATIONS))
+        return super()._checked_observation(observation)
 
     def _begin_with(self, trips: Array) -> None:
         """Hold these TRIP records, as trips that have taken no stop action."""

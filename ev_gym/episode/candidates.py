@@ -109,7 +109,7 @@ def _find_useful_stations(world: World, reach: Array, onward: Array, trip: Any, 
 
     A station is of no use where the EV stands, at the destination, in a zone, or if no charge there finishes the trip.
 
-    Two more rules keep an EV from going round in circles. Once it has charged, it is offered no station that lies
+    Two more rules stop the common ways of going in circles. Once it has charged, it is offered no station that lies
     behind that stop. And an EV that is back at a station is not offered the others that it has lately left, except one
     from which fewer stops finish the trip, as that may be the only way on.
     """

@@ -112,7 +112,8 @@ def next_road_action(knowledge: StopKnowledge, reach: Array, trip: Any, move: An
     In place of a masked action, it tries each action in turn from the first.
     """
     if move.stage == DRIVING:
-        return route_to(knowledge, reach, trip, move.station).action
+        # The rest of the last route is still open, so there is a way. `act` checks no bounds, hence the `max`.
+        return max(route_to(knowledge, reach, trip, move.station).action, 0)
     action, stand_in = signed(move.action), 0
     while True:
         road_action = _begin(knowledge, reach, trip, move, action)

@@ -5,6 +5,7 @@ The stations are the one where the EV stands, the candidates in the order of the
 """
 
 import functools
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -131,13 +132,20 @@ def mask_columns(size: int) -> Array:
     return np.array(columns)
 
 
-def stop_mask(obs: Array) -> Array:
+def stop_mask(obs: Any) -> Any:
     """Read the allowed actions off stop observations.
 
     Args:
-        obs: One flat observation, or a batch of them.
+        obs: One flat observation or a batch of them, as an array or a tensor; or a dict with the key `stops`.
 
     Returns:
         A boolean for each action.
+
+    Raises:
+        ScenarioError: If that is no stop observation.
     """
-    return obs.take(mask_columns(obs.shape[-1]), axis=-1) > 0
+    if isinstance(obs, Mapping):
+        if "stops" not in obs:
+            raise ScenarioError('This is no stop observation. Make the environment, or evaluate, with action="stops".')
+        obs = obs["stops"]
+    return obs[..., mask_columns(obs.shape[-1])] > 0

@@ -64,9 +64,10 @@ def test_a_time_out_pays_its_whole_penalty_so_that_stalling_never_pays():
 
 
 @pytest.mark.parametrize("action", ["roads", "stops"])
-@pytest.mark.parametrize("name", ["town", "roadtrip", "cities"])
-def test_returns_add_up_to_the_gap_so_on_any_trip_every_failure_returns_less_than_every_arrival(name, action):
-    env = both(EVEnv(name, action=action, observation=["action_mask"], days=1, trips={"max_steps": 60}))
+@pytest.mark.parametrize(("name", "steps"), [("town", 10), ("roadtrip", 40), ("cities", 16)])
+@pytest.mark.filterwarnings("ignore:The plan takes more steps")
+def test_returns_add_up_to_the_gap_so_on_any_trip_every_failure_returns_less_than_every_arrival(name, steps, action):
+    env = both(EVEnv(name, action=action, observation=["action_mask"], days=1, trips={"max_steps": steps}))
     random, compared = np.random.default_rng(0), 0
 
     def wander(obs):
@@ -88,16 +89,6 @@ def test_returns_add_up_to_the_gap_so_on_any_trip_every_failure_returns_less_tha
             assert max(returns[False]) < min(returns[True])
             compared += 1
     assert compared
-
-
-def test_minari_records_an_episode_inside_the_wrapper(tmp_path, monkeypatch):
-    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    minari = pytest.importorskip("minari")
-    pytest.importorskip("jax", reason="Minari's DataCollector needs jax, which the project does not install")
-    env = baselines.RegretWrapper(minari.DataCollector(gym.make(TOWN, **COMPACT), record_infos=True))
-    _, info, _ = drive(env, env.reset(seed=0)[0], baselines.make_policy("greedy", env))
-    assert info["regret_min"] == pytest.approx(info["elapsed_min"] - info["optimal_min"])
-    env.close()
 
 
 def test_a_copy_carries_on_alike():

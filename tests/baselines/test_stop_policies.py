@@ -119,3 +119,58 @@ def test_a_users_policy_that_reads_its_map_gets_the_stop_mask_on_many_maps():
 def test_a_planner_that_is_made_for_a_stop_env_by_hand_says_what_to_do():
     with pytest.raises(ScenarioError, match="make_policy"):
         Backtracking(gym.make("EVGym/TownStops-v0"))
+
+
+def test_a_translated_rule_is_asked_again_when_its_advice_was_not_taken():
+    env, random = EVEnv("corridor", observation="compact", days=1), np.random.default_rng(0)
+    policy = make_policy("furthest", env)
+    for seed in range(10):
+        obs, _ = env.reset(seed=seed)
+        for _ in range(12):
+            advice = policy(obs)
+            assert obs["action_mask"][advice]
+            action = random.choice(np.flatnonzero(obs["action_mask"])) if random.random() < 0.4 else advice
+            obs, _, ended, _, _ = env.step(action)
+            if ended:
+                break
+
+
+def always(action, kind=None):
+    class Always(baselines.Policy):
+        chooses = kind
+
+        def act(self, obs, indices):
+            return np.full(len(indices), action)
+
+    return Always
+
+
+def test_a_policy_that_does_not_say_its_kind_takes_the_one_that_it_is_given():
+    policies = {"class": always(0), "factory": PolicyFactory.of(always(0)), "rule": "first-allowed"}
+    routes = evaluate("town", policies, 5, action="stops", days=1).routes
+    assert routes["class"] == routes["factory"] == routes["rule"]
+    translated = {kind: PolicyFactory.of(always(1, kind)).through("stops") for kind in (None, "roads")}
+    routes = evaluate("town", translated | {"direct": always(1, "stops")}, 5, days=1).routes
+    assert routes[None] == routes["roads"] != routes["direct"]
+
+
+@pytest.mark.parametrize("action", [-1, 99])
+@pytest.mark.parametrize(("kind", "env_action"), [("stops", "roads"), ("roads", "stops")])
+def test_a_translated_action_outside_its_space_is_refused(action, kind, env_action):
+    env = EVEnv("town", action=env_action, days=1)
+    with pytest.raises(ScenarioError, match=f"not array\\(\\[{action}"):
+        make_policy(always(action, kind), env)(env.reset(seed=0)[0])
+
+
+def test_a_function_of_the_other_kind_and_a_normalised_observation_are_refused_with_their_cause():
+    def first(obs):
+        return ev_gym.stop_mask(obs).argmax()
+
+    with pytest.raises(ScenarioError, match='action="stops"'):
+        evaluate("town", {"first": first}, 1)
+    first.chooses = "stops"
+    with pytest.raises(ScenarioError, match='action="stops"'):
+        make_policy(first, EVEnv("town"))
+    env = gym.wrappers.NormalizeObservation(gym.make("EVGym/TownStops-v0"))
+    with pytest.raises(ScenarioError, match="normalised"):
+        make_policy("backtracking", env)(env.reset(seed=0)[0])

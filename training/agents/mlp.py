@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ev_gym import STOP_FEATURES
+from ev_gym import STOP_FEATURES, stop_mask
 from ev_gym.interface.driver import mask_columns
 from training.agents.scorer import FORBIDDEN
 
@@ -40,21 +40,16 @@ class Mlp(nn.Module):
         super().__init__()
         self.width = width
         self.options = {"inputs": inputs, "masked": masked}
-        self._mask_columns = mask_columns(inputs).tolist()
-        self.actor = _layers(inputs, width, len(self._mask_columns))
+        self.actor = _layers(inputs, width, len(mask_columns(inputs)))
         self.critic = _layers(inputs, width, 1)
 
     @classmethod
     def sharing(cls, policy: Any, masked: bool) -> "Mlp":
         """Return a network whose layers are the very ones of an `MlpPolicy`. That of a DQN has no critic to share."""
         is_dqn = hasattr(policy, "q_net")
-        actor: Any
-        if is_dqn:
-            actor = policy.q_net.q_net
-        else:
-            actor = nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
-        network = cls(actor[0].out_features, actor[0].in_features, masked)
-        network.actor = actor
+        layers = list(policy.q_net.q_net) if is_dqn else [*policy.mlp_extractor.policy_net, policy.action_net]
+        network = cls(layers[0].out_features, layers[0].in_features, masked)
+        network.actor = nn.Sequential(*layers)
         if not is_dqn:
             network.critic = nn.Sequential(*policy.mlp_extractor.value_net, policy.value_net)
         return network
@@ -64,5 +59,5 @@ class Mlp(nn.Module):
         flat = obs["stops"]
         scores = self.actor(flat)
         if self.options["masked"]:
-            scores = torch.where(flat[:, self._mask_columns] > 0, scores, FORBIDDEN)
+            scores = torch.where(stop_mask(flat), scores, FORBIDDEN)
         return scores, self.critic(flat)[:, 0]

@@ -173,18 +173,17 @@ def test_prices_the_wait_for_one_and_what_was_seen_on_site_are_shown():
     stations = [Station("S", 60, 2, price_per_kwh="00:00=0.5 03:00=0.2", fee=2), Station("T", 120, 4)]
     minutes = [[30, 30, 60, 12, 1440, 0]] * 60
     scenario = tiny(LINE, stations, CAR, minutes, cost={"money_per_hour": 10}, sensing={"on_site": True})
-    env, obs = started(scenario, "S", "B", 12, 150, action="stops", sensing="none")
+    env, obs = started(scenario, "S", "B", 21, 150, action="stops", sensing="none")
     here, ev = named(obs, "here"), named(obs, "ev")
     assert [here[name] for name in ("price_h", "fee_h", "seen", "seen_out", "wait_qh")] == pytest.approx(
         [1.5, 0.2, 1, 1, 8]
     )
     assert [ev[name] for name in ("can_wait", "next_price_in_h", "next_price_h")] == pytest.approx([1, 0.5, 0.6])
-    assert named(obs, "level_1")["money_h"] == pytest.approx((2 + 0.5 * 18) / 10)
+    assert named(obs, "level_1")["money_h"] == pytest.approx((2 + 0.5 * 9) / 10)
     assert (env.actions[-1].kind, env.step(14)[4]["wait_min"]) == ("wait", 30)
-    env.step(1)
-    obs = env.step(10)[0]
+    obs = env.step(1)[0]
     left = named(obs, "candidate_0")
-    assert (left["seen_out"], left["seen"]) == pytest.approx((1, 1 / (1 + 40 / 60)))
+    assert (left["seen_out"], left["seen"]) == pytest.approx((1, 1 / (1 + 30 / 60)))
 
 
 def test_the_usual_wait_is_the_mean_of_other_days_at_the_time_of_arrival():
@@ -332,7 +331,7 @@ def test_the_picture_is_that_of_the_same_roads():
     [
         ({"action": "stop"}, "stops"),
         ({"observation": "stops"}, 'goes with action="stops"'),
-        ({"action": "stops", "observation": "flat"}, "observation"),
+        ({"action": "stops", "observation": "stop"}, "stops"),
     ],
 )
 def test_bad_keywords_name_their_cause(keywords, message):

@@ -82,7 +82,7 @@ def test_frames_stack_through_the_ends_of_episodes(observation):
 
 @pytest.mark.parametrize(
     ("observation", "cause"),
-    [(["matrx"], "Did you mean 'matrix'"), ([], "at least one key"), ("newest", "in a list"), (None, "observation")],
+    [(["matrx"], "Did you mean 'matrix'"), ([], "at least one key"), ("newest", "in a list"), (7, "observation")],
 )
 def test_a_bad_observation_names_its_cause(observation, cause):
     with pytest.raises(ScenarioError, match=cause):

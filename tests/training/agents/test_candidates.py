@@ -127,7 +127,7 @@ def test_a_model_is_known_to_choose_stops_by_its_spaces_in_memory_and_in_a_zip(
     assert env.unwrapped.route == result.routes["model"][0]
 
 
-@pytest.mark.parametrize("keywords", [{}, {"action": "stops"}, {"observation": "compact"}])
+@pytest.mark.parametrize("keywords", [{}, {"action": "stops"}, {"observation": ["action_mask", "choices"]}])
 def test_a_saved_dqn_warns_of_vec_normalize_only_if_it_was_trained_behind_it(keywords, tmp_path):
     keywords = {"observation": ["vehicle", "newest"], "days": 1} | keywords
     if "action" in keywords:
