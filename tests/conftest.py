@@ -7,7 +7,15 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run in parallel alrea
 gc.set_threshold(20_000)  # importing torch and compiling kernels make millions of objects, and little garbage
 
 # The files with the longest tests. They run first, so that no worker is left alone with one at the end.
-LONGEST = ("test_ray.py", "test_project.py", "test_examples.py", "test_sweep.py", "test_runs.py", "test_navigator.py")
+LONGEST = (
+    "test_ray.py",
+    "test_project.py",
+    "test_examples.py",
+    "test_sweep.py",
+    "test_runs.py",
+    "test_navigator.py",
+    "test_docs.py",
+)
 SLOW_PINS = ("test_it_behaves_as_released", "test_a_run_that_was_killed_midway_resumes")  # their files never change
 KEPT_CACHES = 12
 
