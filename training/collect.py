@@ -80,7 +80,7 @@ def collect(
     episodes: int = 1000,
     seed: int = 0,
     *,
-    observation: str | None = None,
+    observation: str = "compact",
     action: str | None = None,
     split: str = "train",
     progress: Callable[[int], object] | None = None,
@@ -97,8 +97,8 @@ def collect(
         dataset_id: The new dataset's Minari id, such as `ev-gym/town/backtracking-v0`.
         episodes: How many episodes to record.
         seed: Which trips are drawn. They are those of `baselines.evaluate` with the same seed and split.
-        observation: The observation to record: "compact", "full" or "raw"; with stop actions also "stops". By default
-            it is "compact" on roads, and "stops" with stop actions. The policy may read another.
+        observation: The observation to record: "compact", "full" or "raw"; with stop actions also "stops", the
+            flat one. The policy may read another.
         action: The actions to record, "roads" or "stops". By default they are the policy's own. Otherwise the policy
             is translated, as `baselines.make_policy` does it.
         split: The days to drive on: "train", "validation" or "test".
@@ -133,9 +133,7 @@ def collect(
         factory = factory.through(action)
     if (action or own_action) == "stops":
         keywords["action"] = "stops"
-        observation = one_of("observation", observation or "stops", ("stops", *OBSERVATIONS))
-    else:
-        observation = one_of("observation", observation or "compact", OBSERVATIONS)
+    one_of("observation", observation, (*OBSERVATIONS, "stops"))
     recorded = _make_env(scenario, observation=observation, **keywords)
     driven = _make_env(scenario, observation=factory.observation, **keywords)
     spec = recorded.spec

@@ -26,6 +26,13 @@ Observation = Any
 """A dict of arrays, or the flat array of the stop observation."""
 
 
+class _LeftOut(str):
+    """The default of `observation`. It reads "full", as released, but can be told from a "full" that was passed."""
+
+
+_LEFT_OUT = _LeftOut("full")
+
+
 class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
     """An EV chooses roads and charging stops, on crowd-sensed traffic, to arrive as early as it can.
 
@@ -62,7 +69,7 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         scenario: ScenarioLike | None = None,
         *,
         action: str = "roads",
-        observation: ObservationName | None = None,
+        observation: ObservationName | None = _LEFT_OUT,
         reward: Reward | None = None,
         trips: TripsLike | None = None,
         split: str = "train",
@@ -76,7 +83,7 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         batch = new_lone_batch(
             scenario,
             action=action,
-            observation=observation,
+            observation=None if observation is _LEFT_OUT else observation,
             reward=reward,
             trips=trips,
             split=split,

@@ -15,9 +15,7 @@ def collect(
     policy: Annotated[str, typer.Option(help="Who drives: any policy that compare takes.")] = "backtracking",
     episodes: Annotated[int, typer.Option(min=1, help="The number of trips.")] = 1000,
     dataset_id: Annotated[str | None, typer.Option(help="By default, ev-gym/SCENARIO/POLICY-v0.")] = None,
-    observation: Annotated[
-        str | None, typer.Option(help="What to record: compact, full, raw or stops. By default, compact or stops.")
-    ] = None,
+    observation: Annotated[str, typer.Option(help="What to record: compact, full, raw or stops.")] = "compact",
     seed: common.Seed = 0,
     split: common.Split = "train",
     sensing: common.Sensing = "crowd",

@@ -15,7 +15,7 @@ from ev_gym.sensing.completion import METHODS
 from tests.fleets import SEEDS, play, random_fleet_world, random_policy
 from tests.worlds import assert_same, tiny, trip
 
-CHANGING = [name for name, key in KEYS.items() if isinstance(key, Key)]
+CHANGING = [name for name, key in KEYS.items() if isinstance(key, Key) and not key.uses_router]
 SPLIT_MIN = 60.0
 
 

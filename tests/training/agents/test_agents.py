@@ -13,7 +13,15 @@ from ev_gym import ScenarioError
 from tests.ev_gym.world.test_prices import PRICED
 from tests.worlds import assert_same, drive, random_world, started
 from training.agents.actions import count_road_actions, join_actions, split_actions
-from training.agents.agent import NETWORKS, as_tensors, load_agent, network_factory, save_agent, write_tensors
+from training.agents.agent import (
+    NETWORKS,
+    action_of,
+    as_tensors,
+    load_agent,
+    network_factory,
+    save_agent,
+    write_tensors,
+)
 from training.learning.policies import ChoicePolicy
 from training.loading import SHIPPED
 
@@ -25,9 +33,9 @@ def test_an_agent_loads_whole_and_drives_networks_of_any_size(name, tmp_path):
     save_agent(network, tmp_path / "a.safetensors")
     loaded = load_agent(tmp_path / "a.safetensors")
     for scenario in ("town", "corridor", "metro", *["cities"] * (name != "graph"), *map(random_world, range(8))):
-        obs = as_tensors(
-            gym.make_vec("EVGym/Custom-v0", 3, scenario=scenario, observation=network.observation).reset(seed=0)[0]
-        )
+        keys = ["stops", "action_mask"] if action_of(network) == "stops" else network.observation
+        env = gym.make_vec("EVGym/Custom-v0", 3, scenario=scenario, action=action_of(network), observation=keys)
+        obs = as_tensors(env.reset(seed=0)[0])
         scores = loaded(obs)[0]
         assert scores.isfinite().all()
         assert torch.equal(scores, network(obs)[0])

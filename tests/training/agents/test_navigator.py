@@ -30,7 +30,7 @@ from training.agents.navigator.charge_messages import charge_messages
 from training.agents.navigator.reading import read
 from training.agents.navigator.road_messages import road_messages
 from training.learning.policies import NavigatorPolicy
-from training.learning.recipe import load_recipe
+from training.learning.recipe import load_recipe, recipe_of
 from training.learning.vec_env import EVVecEnv
 from training.loading import SHIPPED
 
@@ -161,7 +161,7 @@ def test_it_always_arrives_and_is_near_backtracking_on_maps_that_it_never_saw():
 
 def test_the_shipped_weights_are_small_and_come_from_the_recipe_on_generated_maps():
     made_by = read_tensors(SHIPPED["navigator"], "agent")[1]["recipe"]
-    assert made_by == dataclasses.asdict(load_recipe("navigator"))
+    assert recipe_of(made_by) == load_recipe("navigator")
     assert made_by["scenario"] == "cities"
     assert SHIPPED["navigator"].stat().st_size < 1e6
 
@@ -209,9 +209,8 @@ def test_the_graph_network_refuses_many_maps():
 
 
 def test_the_shipped_road_trip_agent_comes_from_its_recipe_and_loses_less_than_backtracking():
-    assert read_tensors(SHIPPED["pretrained-roadtrip"], "agent")[1]["recipe"] == dataclasses.asdict(
-        load_recipe("pretrained-roadtrip")
-    )
+    made_by = read_tensors(SHIPPED["pretrained-roadtrip"], "agent")[1]["recipe"]
+    assert recipe_of(made_by) == load_recipe("pretrained-roadtrip")
     policies = {"agent": training.policy_factory("pretrained-roadtrip"), "backtracking": "backtracking"}
     result = baselines.evaluate("roadtrip", policies, 200, split="validation", days=100)
     assert result.outcomes["agent"]["success"].all()

@@ -85,7 +85,7 @@ def test_an_id_that_minari_cannot_load_is_refused(cli, name):
 @pytest.mark.parametrize(
     ("options", "name", "actions"),
     [
-        ("--policy furthest", "furthest", 15),
+        ("--policy furthest --observation stops", "furthest", 15),
         ("--policy backtracking --action stops", "backtracking-stops", 15),
         ("--policy furthest --action roads", "furthest-roads", 6),
     ],
@@ -98,7 +98,7 @@ def test_either_kind_of_policy_is_recorded_with_either_kind_of_action(results, o
     assert (dataset.action_space.n, dataset.observation_space) == (actions, env.observation_space)
     for episode, notes in zip(dataset, dataset.storage.get_episode_metadata(range(3)), strict=True):
         obs, _ = env.reset(seed=int(notes["seed"]))
-        if actions == 15:
+        if "--observation stops" in options:
             assert np.array_equal(episode.observations[0], obs)
         assert [env.step(action)[1] for action in episode.actions] == episode.rewards.tolist()
         assert episode.infos["is_success"][-1]

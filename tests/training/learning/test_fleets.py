@@ -13,7 +13,7 @@ from tests.fleets import play
 from training.agents.agent import read_tensors
 from training.cli import main
 from training.learning.folder import recipe_in
-from training.learning.recipe import Recipe, load_recipe
+from training.learning.recipe import Recipe, load_recipe, recipe_of
 from training.learning.replies import _LAMBDA, _later_regret_h
 from training.learning.run import train
 from training.loading import SHIPPED
@@ -84,9 +84,8 @@ def test_the_shipped_agent_beats_backtracking_and_drives_the_default_environment
 
 
 def test_the_shipped_agent_comes_from_its_recipe():
-    assert read_tensors(SHIPPED["pretrained-fleet"], "agent")[1]["recipe"] == dataclasses.asdict(
-        load_recipe("pretrained-fleet")
-    )
+    made_by = read_tensors(SHIPPED["pretrained-fleet"], "agent")[1]["recipe"]
+    assert recipe_of(made_by) == load_recipe("pretrained-fleet")
 
 
 def test_the_shipped_agent_takes_no_detours_in_a_citys_streets():

@@ -14,11 +14,11 @@ from ev_gym import EVEnv, Maps, ScenarioError
 from ev_gym.interface.running import new_batch, seeded
 from tests.worlds import drive
 from training import policy_factory
-from training.agents.agent import StopAgent, load_agent
+from training.agents.agent import StopAgent, load_agent, read_tensors
 from training.agents.candidates import CandidateNetwork
 from training.learning import rollouts
 from training.learning.folder import read_progress
-from training.learning.recipe import Recipe, load_recipe
+from training.learning.recipe import Recipe, load_recipe, recipe_of
 from training.learning.run import train
 from training.loading import SHIPPED
 
@@ -118,3 +118,9 @@ def test_a_stop_recipe_is_interrupted_and_resumed_and_saves_the_agent_that_it_va
 def test_settings_that_do_not_suit_stops_are_refused(values, message):
     with pytest.raises(ScenarioError, match=message):
         Recipe(**values)
+
+
+def test_the_shipped_agent_comes_from_its_recipe_which_imitates_nothing_and_sees_only_generated_maps():
+    made_by = recipe_of(read_tensors(SHIPPED["pretrained-stops"], "agent")[1]["recipe"])
+    assert made_by == load_recipe("pretrained-stops")
+    assert (made_by.scenario, made_by.imitate, made_by.reward) == ("cities", None, "time")

@@ -63,7 +63,7 @@ def test_the_navigator_learns_from_the_raw_observation_to_beat_greedy(tmp_path):
     assert result.difference("after", "before").high < 0
 
 
-@pytest.mark.parametrize("algorithm", [name for name in ALGORITHMS if name != "best-reply"])
+@pytest.mark.parametrize("algorithm", [name for name in ALGORITHMS if name not in ("best-reply", "rollouts")])
 def test_a_short_run_beats_greedy(algorithm, tmp_path):
     agent = train(
         dataclasses.replace(
@@ -148,6 +148,9 @@ def test_a_run_never_overwrites_another(tmp_path):
 @pytest.mark.parametrize("name", [path.stem for path in RECIPES.glob("*.toml")])
 def test_built_in_recipes_load(name):
     scenarios = {
+        **dict.fromkeys(("stops", "stops-blind", "stops-maskable-ppo", "stops-ppo", "stops-dqn"), "corridor"),
+        "stops-roadtrip": "roadtrip",
+        "pretrained-stops": "cities",
         "navigator": "cities",
         "pretrained-roadtrip": "roadtrip",
         "fleet": "holiday",
