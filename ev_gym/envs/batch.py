@@ -226,17 +226,17 @@ class TripBatch(OldBatchNames):
         else:
             self._actions[:] = actions
         try:
-            self._take_actions()
+            if self.reward is None and self.action == "roads":
+                self.maps.step(self.trips, self._actions)
+            else:
+                self._step_by_roads()
         except BaseException:
             self.abandon_trips()
             raise
 
-    def _take_actions(self) -> None:
-        """Take the road actions in `_actions`."""
-        if self.reward is None:
-            self.maps.step(self.trips, self._actions)
-        else:
-            self._step_with_own_reward(self._take_roads)
+    def _step_by_roads(self) -> None:
+        """Take the actions in `_actions` where Python has a part in each road: here, the user's reward."""
+        self._step_with_own_reward(self._take_roads)
 
     def _take_roads(self) -> Array:
         """Take the road actions in `_actions`, and return them."""

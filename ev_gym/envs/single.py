@@ -190,7 +190,7 @@ class EVEnv(EnvAttributes, Seeded, gym.Env[Observation, np.int64]):
         if batch.vehicles:
             info["vehicle"] = vehicle
         obs = self._observation_buffer.take()
-        if isinstance(batch, StopBatch):
+        if type(batch) is StopBatch:
             obs = batch.for_user(batch.shown(obs, batch.observation))
             info["replaced"] = bool(batch.replaced[0])
         if self.render_mode == "human":

@@ -84,7 +84,7 @@ class StopBatch(TripBatch):
             for index in np.flatnonzero(wanted):
                 self.routes[index] = []
 
-    def _take_actions(self) -> None:
+    def _step_by_roads(self) -> None:
         """Take the stop actions in `_actions`. Each trip's reward is then the sum over its road actions."""
         moves = new_moves(self.trips, self._actions)
         self.decisions += moves["stage"] != DONE

@@ -1,7 +1,7 @@
 """The candidate network, which scores stop actions and treats all the stations alike. It holds no search."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -20,6 +20,11 @@ _IS_NO_QUEUE = torch.tensor([name not in QUEUE_COLUMNS for name in STATION_COLUM
 _ALLOWED, _LEVEL = LEVEL_COLUMNS.index("allowed"), LEVEL_COLUMNS.index("battery")
 _BATTERY, _CAN_ARRIVE, _CAN_WAIT = (EV_COLUMNS.index(name) for name in ("battery", "can_arrive", "can_wait"))
 _ENERGY_TO_GO = [EV_COLUMNS.index(name) for name in ("least_energy", "quick_energy")]
+_PRICES_AND_OUTAGES = (
+    *("can_wait", "next_price_in_h", "next_price_h", "price_h", "fee_h", "money_h"),
+    *("seen", "seen_out", "reported_out", "usual_out"),
+)
+_UNLEARNED_WAIT_SCORE = -30.0
 
 
 class _Rows(NamedTuple):
@@ -48,6 +53,10 @@ class _Reader(nn.Module):
     def __init__(self, columns: int, width: int) -> None:
         super().__init__()
         self.linear = nn.Linear(2 * columns, width)
+
+    def ignore(self, columns: list[int]) -> None:
+        """Set the weights of some columns to zero."""
+        self.linear.weight.view(self.linear.out_features, 2, -1)[:, :, columns] = 0.0
 
     def forward(self, values: Tensor) -> Tensor:
         """Map (rows, columns) to (rows, width)."""
@@ -100,6 +109,23 @@ class CandidateNetwork(nn.Module):
         self.score_level = _layers(width, width, 1)
         self.score_others = _layers(width, width, 2)  # the drive to the destination, and the wait for a price
         self.critic = _layers(width, width, 1)
+        self._start_blind_to_prices_and_outages()
+
+    @torch.no_grad()
+    def _start_blind_to_prices_and_outages(self) -> None:
+        """Zero the weights that only prices and outages train, and give the wait for a price a very low score.
+
+        Most maps have neither. An agent that never met them then ignores them, where random weights would steer it.
+        """
+        for reader, columns in (
+            (self.read_ev, EV_COLUMNS),
+            (self.read_station, STATION_COLUMNS),
+            (self.read_level, LEVEL_COLUMNS),
+        ):
+            reader.ignore([at for at, name in enumerate(columns) if name in _PRICES_AND_OUTAGES])
+        last_layer: Any = self.score_others[-1]
+        last_layer.weight[1] = 0.0
+        last_layer.bias[1] = _UNLEARNED_WAIT_SCORE
 
     def forward(self, obs: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
         """Return the actions' scores, (batch, actions), and the states' values, (batch,)."""

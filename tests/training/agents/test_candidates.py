@@ -91,6 +91,11 @@ def test_the_shipped_agent_always_arrives_and_beats_the_simple_rules(name, warm_
     assert summary["agent"]["gap_percent"] < min(summary[rule]["gap_percent"] for rule in ("furthest", "shortest-wait"))
 
 
+def test_an_agent_that_never_met_prices_or_outages_still_arrives_among_them():
+    result = baselines.evaluate("roadtrip", {"agent": policy_factory("pretrained-stops")}, 30, days=3)
+    assert result.outcomes["agent"]["success"].all()
+
+
 SMALL = {"n_steps": 32, "batch_size": 32, "n_epochs": 1}
 
 
